@@ -1,0 +1,115 @@
+use super::{Options, Shared, Snapshot, Table, Transaction};
+use crate::engine::{Attempts, Engine, Running, Settings, Txn};
+use crate::model::{Error, ErrorKind, Result};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::{fmt, path::Path};
+
+/// An open database. Clones share it, across threads too.
+///
+/// It closes when the last clone, transaction, snapshot and scan is dropped. The directory can then
+/// be opened again at once.
+#[derive(Clone)]
+pub struct Database(Arc<Shared>);
+
+impl Database {
+    /// Opens the database in a directory with the default [`Options`], creating both if they are missing.
+    pub fn open(path: impl AsRef<Path>) -> Result<Self> {
+        Options::new().open(path)
+    }
+
+    pub(super) fn start(path: Option<&Path>, settings: &Settings) -> Result<Self> {
+        static OPENED: AtomicU64 = AtomicU64::new(0);
+        let engine = Running::start(Engine::open(path, settings)?)?;
+        Ok(Self(Arc::new(Shared { engine, id: OPENED.fetch_add(1, Relaxed) })))
+    }
+
+    /// Opens a table, durably creating it if it is missing. A name has 1 to 255 bytes.
+    pub fn table(&self, name: &str) -> Result<Table> {
+        Ok(Table { state: self.0.engine.table(name)?, database: self.0.id })
+    }
+
+    /// The names of the tables, in order.
+    pub fn tables(&self) -> Result<Vec<String>> {
+        Ok(self.0.engine.table_names())
+    }
+
+    /// Durably deletes a table with its rows, and returns whether it existed.
+    ///
+    /// Transactions and snapshots that are already open can still read it. Any other use of its
+    /// handles is an error, even if a new table takes its name.
+    pub fn drop_table(&self, name: &str) -> Result<bool> {
+        self.0.engine.drop_table(name)
+    }
+
+    /// Begins a transaction, which the caller commits and, after a conflict, retries.
+    pub fn begin(&self) -> Result<Transaction> {
+        Ok(Transaction::new(&self.0, Txn::begin(&self.0.engine)?))
+    }
+
+    /// Takes a snapshot of all commits acknowledged so far.
+    pub fn snapshot(&self) -> Result<Snapshot> {
+        Snapshot::open(&self.0)
+    }
+
+    /// Runs `body` in a transaction and commits it, running it again after a conflict.
+    ///
+    /// It takes at most 10 attempts: a transaction that keeps losing gets priority, and those that
+    /// conflict with it wait for it. A conflict is retried even if `body` wraps or ignores the error.
+    /// If `body` fails or panics the transaction rolls back. Its error is returned only if what it
+    /// read was valid.
+    ///
+    /// ```
+    /// # let db = clockstep::Options::new().in_memory()?;
+    /// let names = db.table("names")?;
+    /// let claimed = db.transact(|tx| {
+    ///     let free = !tx.contains_key(&names, "ada")?;
+    ///     if free {
+    ///         tx.insert(&names, "ada", "user 7")?;
+    ///     }
+    ///     Ok::<_, clockstep::Error>(free)
+    /// })?;
+    /// assert!(claimed);
+    /// # Ok::<_, clockstep::Error>(())
+    /// ```
+    pub fn transact<T, E: From<Error>>(
+        &self,
+        mut body: impl FnMut(&Transaction) -> Result<T, E>,
+    ) -> Result<T, E> {
+        let engine = &self.0.engine;
+        let mut attempts = Attempts::start();
+        loop {
+            let txn =
+                if attempts.has_priority() { Txn::begin_privileged(engine) } else { Txn::begin(engine) };
+            let transaction = Transaction::new(&self.0, txn?);
+            let outcome = body(&transaction);
+            let mut txn = transaction.0.txn.lock();
+            let ended =
+                if outcome.is_ok() { txn.commit(engine).map(drop) } else { txn.confirm_reads(engine) };
+            match ended {
+                Ok(()) => return outcome,
+                Err(error) if error.kind() == ErrorKind::Conflict && !attempts.has_priority() => {
+                    attempts.back_off()
+                }
+                Err(error) => return Err(error.into()),
+            }
+        }
+    }
+
+    /// Moves all commits so far from the log into the data files. This also happens by itself.
+    pub fn checkpoint(&self) -> Result<()> {
+        self.0.engine.checkpoint()
+    }
+
+    /// Makes all commits so far survive power loss, as [`Durability::Sync`](crate::Durability::Sync)
+    /// does for each.
+    pub fn sync(&self) -> Result<()> {
+        self.0.engine.sync()
+    }
+}
+
+impl fmt::Debug for Database {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.debug_struct("Database").finish_non_exhaustive()
+    }
+}

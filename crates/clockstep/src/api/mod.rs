@@ -1,0 +1,44 @@
+//! The public handles. They check arguments and keep the engine alive; the engine does the work.
+
+mod database;
+mod options;
+mod range;
+mod reads;
+mod scan;
+mod snapshot;
+mod table;
+mod transaction;
+
+pub use database::Database;
+pub use options::Options;
+pub use range::KeyRange;
+pub use scan::Scan;
+pub use snapshot::Snapshot;
+pub use table::Table;
+pub use transaction::Transaction;
+
+use crate::engine::Running;
+use crate::memory::TableState;
+use crate::model::{Error, ErrorKind, Result};
+use std::sync::Arc;
+
+/// An open database. It closes when the last handle lets go of this.
+struct Shared {
+    engine: Running,
+    /// Unique in the process, so that a table cannot be used with another database.
+    id: u64,
+}
+
+impl Shared {
+    #[inline]
+    fn resolve<'a>(&self, table: &'a Table) -> Result<&'a Arc<TableState>> {
+        if table.database != self.id {
+            let message = format!(
+                "the handle of table {:?} comes from another database, or from before this one was reopened",
+                table.name()
+            );
+            return Err(Error::new(ErrorKind::InvalidInput, message));
+        }
+        Ok(&table.state)
+    }
+}

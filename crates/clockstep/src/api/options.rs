@@ -1,0 +1,67 @@
+use super::Database;
+use crate::engine::Settings;
+use crate::{Durability, Protocol, Result};
+use std::path::Path;
+
+/// How to open a database. None of this is stored, so each open may differ.
+///
+/// ```
+/// use clockstep::{Durability, Options};
+///
+/// # let dir = tempfile::tempdir().unwrap();
+/// # let path = dir.path();
+/// let db = Options::new().durability(Durability::Buffered).memory_budget(64 << 20).open(path)?;
+/// # Ok::<_, clockstep::Error>(())
+/// ```
+#[derive(Clone, Debug)]
+#[must_use]
+pub struct Options(Settings);
+
+impl Default for Options {
+    fn default() -> Self {
+        Self(Settings {
+            protocol: Protocol::default(),
+            durability: Durability::default(),
+            memory_budget: 256 << 20,
+        })
+    }
+}
+
+impl Options {
+    /// The defaults: `mvto-refresh`, [`Durability::Sync`] and 256 MiB.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// The concurrency-control protocol.
+    pub fn protocol(mut self, protocol: Protocol) -> Self {
+        self.0.protocol = protocol;
+        self
+    }
+
+    /// What an acknowledged commit survives.
+    pub fn durability(mut self, durability: Durability) -> Self {
+        self.0.durability = durability;
+        self
+    }
+
+    /// The bytes that cached rows, old versions and unsaved commits may take. Less than 64 KiB counts
+    /// as 64 KiB. What open transactions have written comes on top.
+    pub fn memory_budget(mut self, bytes: usize) -> Self {
+        self.0.memory_budget = bytes;
+        self
+    }
+
+    /// Opens the database in a directory, creating both if they are missing.
+    ///
+    /// A directory that holds other files, a newer format or an open database is refused and left
+    /// untouched.
+    pub fn open(self, path: impl AsRef<Path>) -> Result<Database> {
+        Database::start(Some(path.as_ref()), &self.0)
+    }
+
+    /// Creates a database without files. Its rows all stay in memory, whatever the budget.
+    pub fn in_memory(self) -> Result<Database> {
+        Database::start(None, &self.0)
+    }
+}

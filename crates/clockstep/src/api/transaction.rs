@@ -1,0 +1,88 @@
+use super::{Shared, Table, reads::read_methods, scan::Source};
+use crate::engine::Txn;
+use crate::model::{Bytes, Result, Timestamp, limits};
+use parking_lot::Mutex;
+use std::{fmt, sync::Arc};
+
+/// A serializable transaction. Its reads see its own writes. Dropping it rolls it back.
+///
+/// [`Database::transact`](crate::Database::transact) runs one and retries it; use
+/// [`Database::begin`](crate::Database::begin) to handle conflicts yourself.
+///
+/// ```
+/// let db = clockstep::Options::new().in_memory()?;
+/// let (inbox, done) = (db.table("inbox")?, db.table("done")?);
+///
+/// let tx = db.begin()?;
+/// tx.insert(&inbox, "1", "water the plants")?;
+/// if let Some((key, task)) = tx.first(&inbox)? {
+///     tx.remove(&inbox, &key)?;
+///     tx.insert(&done, &key, &task)?;
+/// }
+/// tx.commit()?;
+/// assert_eq!(db.snapshot()?.len(&done)?, 1);
+/// # Ok::<_, clockstep::Error>(())
+/// ```
+#[must_use = "a transaction that is dropped rolls back"]
+pub struct Transaction(pub(super) Arc<Inner>);
+
+pub(super) struct Inner {
+    pub txn: Mutex<Txn>,
+    pub shared: Arc<Shared>,
+}
+
+impl Transaction {
+    pub(super) fn new(shared: &Arc<Shared>, txn: Txn) -> Self {
+        Self(Arc::new(Inner { txn: Mutex::new(txn), shared: shared.clone() }))
+    }
+
+    read_methods!();
+
+    /// Sets the key's value, without reading the old one.
+    pub fn insert(&self, table: &Table, key: impl AsRef<[u8]>, value: impl AsRef<[u8]>) -> Result<()> {
+        self.write(table, key.as_ref(), Some(value.as_ref()))
+    }
+
+    /// Deletes the key, without reading whether it was there.
+    pub fn remove(&self, table: &Table, key: impl AsRef<[u8]>) -> Result<()> {
+        self.write(table, key.as_ref(), None)
+    }
+
+    /// Makes all its writes visible and durable, and returns its place in the serial order.
+    ///
+    /// After an error the transaction has had no effect, unless the error's kind is
+    /// [`OutcomeUnknown`](crate::ErrorKind::OutcomeUnknown).
+    pub fn commit(self) -> Result<Timestamp> {
+        self.0.txn.lock().commit(&self.0.shared.engine).map(Timestamp)
+    }
+
+    /// Discards its writes, as dropping it does.
+    pub fn rollback(self) {}
+
+    fn read(&self, table: &Table, key: &[u8]) -> Result<Option<Bytes>> {
+        limits::check_key(key)?;
+        self.0.txn.lock().get(&self.0.shared.engine, self.0.shared.resolve(table)?, key)
+    }
+
+    fn write(&self, table: &Table, key: &[u8], value: Option<&[u8]>) -> Result<()> {
+        limits::check_key(key)?;
+        limits::check_size("a value", value.map_or(0, <[u8]>::len), limits::VALUE_BYTES)?;
+        self.0.txn.lock().put(self.0.shared.resolve(table)?, key.into(), value.map(Bytes::from))
+    }
+
+    fn source(&self) -> Source {
+        Source::Transaction(self.0.clone())
+    }
+}
+
+impl Drop for Transaction {
+    fn drop(&mut self) {
+        self.0.txn.lock().end(&self.0.shared.engine);
+    }
+}
+
+impl fmt::Debug for Transaction {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.debug_struct("Transaction").finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,151 @@
+//! Saves the dirty records to the base store, so that the log can be cut and they can be evicted.
+//! Commits go on meanwhile, unless they get too far ahead.
+
+use super::Engine;
+use crate::memory::Lingering;
+use crate::model::{Error, Horizon, Result, Ts, limits::DISK_WAIT};
+use crate::storage::{BACKLOG_LIMIT, Storage};
+use std::sync::atomic::Ordering::Relaxed;
+use std::thread;
+use std::time::{Duration, Instant};
+
+/// How long a checkpoint waits for older transactions, which then need no history on disk.
+const GRACE: Duration = Duration::from_millis(20);
+/// Stepping over this many tombstones costs about as much as a small checkpoint.
+const TOMBSTONES_WORTH_A_CHECKPOINT: usize = 200_000;
+const DELETED_BYTES_WORTH_A_CHECKPOINT: usize = 256 << 10;
+const LONGEST_INTERVAL: Duration = Duration::from_secs(60);
+/// How long a commit is held up just before writers stop altogether.
+const LONGEST_SLOWDOWN: Duration = Duration::from_millis(1);
+
+/// What one checkpoint passes to the next. Its lock admits one at a time.
+pub struct Checkpointer {
+    lingering: Lingering,
+    last_cut: Ts,
+    last_ended: Instant,
+    last_took: Duration,
+}
+
+impl Default for Checkpointer {
+    fn default() -> Self {
+        Self {
+            lingering: Lingering::default(),
+            last_cut: 0,
+            last_ended: Instant::now(),
+            last_took: Duration::ZERO,
+        }
+    }
+}
+
+impl Engine {
+    pub fn checkpoint(&self) -> Result<()> {
+        let busy = || Error::timeout(DISK_WAIT, "the running checkpoint");
+        self.checkpoint_with(&mut *self.checkpointer.try_lock_for(DISK_WAIT).ok_or_else(busy)?)
+    }
+
+    fn checkpoint_with(&self, state: &mut Checkpointer) -> Result<()> {
+        let started = Instant::now();
+        match &self.storage {
+            None => self.memory.release(self.memory.take_dirty(), &mut state.lingering),
+            Some(storage) => self.save(storage, state)?,
+        }
+        (state.last_ended, state.last_took) = (Instant::now(), started.elapsed());
+        self.progress.announce();
+        Ok(())
+    }
+
+    fn save(&self, storage: &Storage, state: &mut Checkpointer) -> Result<()> {
+        storage.health.check()?;
+        if storage.log_tail_bytes() == 0 && !self.memory.has_dirty_records() {
+            return Ok(());
+        }
+        let caught_up =
+            || storage.base.backlog() < BACKLOG_LIMIT || !self.compacts() || storage.health.check().is_err();
+        if !self.progress.wait_until(DISK_WAIT, caught_up) {
+            return Err(Error::timeout(DISK_WAIT, "compaction to catch up with checkpoints"));
+        }
+        // From here on a failure leaves records half handed over, so it is final.
+        let dirty = storage.health.guard(|| {
+            let log_cut = storage.cut_log()?;
+            // Every commit before the log's cut is older than this reader.
+            let ticket = self.memory.readers.enter()?;
+            let horizon =
+                self.await_older_readers(std::mem::replace(&mut state.last_cut, ticket.ts), ticket.ts);
+            let (mut dirty, mut batch) = (self.memory.take_dirty(), storage.base.batch());
+            let saved = self.memory.save(&mut dirty, ticket.ts, &horizon, &mut batch);
+            self.memory.readers.leave(&ticket);
+            saved?;
+            storage.finish_checkpoint(batch, log_cut)?;
+            Ok(dirty)
+        })?;
+        self.compaction_wanted.ring();
+        self.memory.release(dirty, &mut state.lingering);
+        Ok(())
+    }
+
+    /// Readers from before `last_cut` have already shown themselves to be long ones.
+    fn await_older_readers(&self, last_cut: Ts, cut: Ts) -> Horizon {
+        let deadline = Instant::now() + GRACE;
+        loop {
+            let horizon = self.memory.readers.horizon();
+            if !horizon.open().iter().any(|ts| (last_cut..cut).contains(ts)) || Instant::now() > deadline {
+                return horizon;
+            }
+            thread::sleep(GRACE / 40);
+        }
+    }
+
+    /// What only a checkpoint can free, in memory or in the log, whichever is more.
+    fn unsaved_bytes(&self) -> usize {
+        let log = self.storage.as_ref().map_or(0, Storage::log_tail_bytes);
+        self.memory.dirty.read().max(log.try_into().unwrap_or(usize::MAX))
+    }
+
+    fn checkpoint_is_urgent(&self) -> bool {
+        self.unsaved_bytes() >= self.budget.checkpoint_at
+            || self.memory.tombstones_scanned.load(Relaxed) >= TOMBSTONES_WORTH_A_CHECKPOINT
+    }
+
+    pub(super) fn request_checkpoint_if_due(&self) {
+        if self.checkpoint_is_urgent() {
+            self.checkpoint_wanted.ring();
+        }
+    }
+
+    /// Refuses a writer if the disk has failed, and holds it back if checkpoints are behind.
+    #[inline]
+    pub(super) fn admit_writer(&self) -> Result<()> {
+        let healthy = || self.storage.as_ref().map_or(Ok(()), |storage| storage.health.check());
+        healthy()?;
+        let (unsaved, start, stall) = (self.unsaved_bytes(), self.budget.checkpoint_at, self.budget.stall_at);
+        if unsaved < start {
+            return Ok(());
+        }
+        self.checkpoint_wanted.ring();
+        let slow = start.midpoint(stall).midpoint(stall);
+        if unsaved >= stall {
+            if !self.progress.wait_until(DISK_WAIT, || self.unsaved_bytes() < stall || healthy().is_err()) {
+                return Err(Error::timeout(DISK_WAIT, "a checkpoint to make room for more writes"));
+            }
+        } else if unsaved > slow {
+            thread::sleep(LONGEST_SLOWDOWN.mul_f64((unsaved - slow) as f64 / (stall - slow) as f64));
+        }
+        healthy()
+    }
+
+    /// One round of the checkpoint thread. Returns whether there is more to do at once.
+    pub(super) fn maintain(&self) -> Result<bool> {
+        let mut state = self.checkpointer.lock();
+        let rested = state.last_ended.elapsed();
+        let frees_space = self.memory.deleted_bytes.load(Relaxed) >= DELETED_BYTES_WORTH_A_CHECKPOINT
+            && rested >= Duration::from_secs(1).max(10 * state.last_took);
+        if self.checkpoint_is_urgent() || frees_space || rested >= LONGEST_INTERVAL {
+            self.checkpoint_with(&mut state)?;
+        }
+        self.purge_dropped();
+        let horizon = self.memory.readers.horizon();
+        self.memory.collect_lingering(&mut state.lingering, &horizon);
+        self.memory.tables().iter().for_each(|table| table.forget_scans_through(horizon.oldest()));
+        Ok(self.unsaved_bytes() >= self.budget.checkpoint_at)
+    }
+}

@@ -1,0 +1,104 @@
+//! Runs transactions: asks the protocol, parks and wakes threads, commits, and keeps house.
+
+mod budget;
+mod catalog;
+mod checkpoint;
+mod commit;
+mod priority;
+mod retry;
+mod running;
+mod scan;
+mod signal;
+mod snapshot;
+mod txn;
+mod waiting;
+
+pub(crate) use retry::Attempts;
+pub(crate) use running::Running;
+pub(crate) use scan::ScanState;
+pub(crate) use snapshot::SnapshotState;
+pub(crate) use txn::Txn;
+
+use crate::memory::{Memory, TableState};
+use crate::model::{Clock, Lsn, Result};
+use crate::protocol::{Protocol, Rules};
+use crate::storage::{Durability, Storage};
+use budget::Budget;
+use catalog::Catalog;
+use checkpoint::Checkpointer;
+use parking_lot::{Mutex, RwLock};
+use priority::Priority;
+use signal::{Bell, Progress};
+use std::path::Path;
+use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
+
+#[derive(Clone, Debug)]
+pub(crate) struct Settings {
+    pub protocol: Protocol,
+    pub durability: Durability,
+    pub memory_budget: usize,
+}
+
+pub(crate) struct Engine {
+    rules: Box<dyn Rules>,
+    memory: Memory,
+    /// `None` if the database has no files. Dropped after `memory`, which shares the base store.
+    storage: Option<Storage>,
+    catalog: RwLock<Catalog>,
+    priority: Priority,
+    budget: Budget,
+    checkpointer: Mutex<Checkpointer>,
+    checkpoint_wanted: Bell,
+    compaction_wanted: Bell,
+    /// Announced after each checkpoint and compaction.
+    progress: Progress,
+    closing: AtomicBool,
+}
+
+impl Engine {
+    /// Without a path the database lives in memory.
+    pub fn open(path: Option<&Path>, settings: &Settings) -> Result<Self> {
+        let budget = Budget::new(settings.memory_budget);
+        let storage =
+            path.map(|path| Storage::open(path, settings.durability, &budget.storage)).transpose()?;
+        let last_ts = storage.as_ref().map_or(0, Storage::clock_lease);
+        let base = storage.as_ref().map(|storage| storage.base.clone());
+        let memory = Memory::new(Clock::starting_after(last_ts), base, budget.records);
+
+        let mut catalog = Catalog::default();
+        if let Some((tables, next_id)) = storage.as_ref().map(Storage::tables) {
+            catalog.next_id = next_id;
+            for (id, name) in tables {
+                let table = TableState::new(id, &name, last_ts);
+                memory.add_table(&table);
+                catalog.by_name.insert(table.name.clone(), table);
+            }
+        }
+        Ok(Self {
+            rules: settings.protocol.build(),
+            memory,
+            storage,
+            catalog: RwLock::new(catalog),
+            priority: Priority::default(),
+            budget,
+            checkpointer: Mutex::default(),
+            checkpoint_wanted: Bell::default(),
+            compaction_wanted: Bell::default(),
+            progress: Progress::default(),
+            closing: AtomicBool::new(false),
+        })
+    }
+
+    pub fn sync(&self) -> Result<()> {
+        self.storage.as_ref().map_or(Ok(()), |storage| storage.log.sync())
+    }
+
+    #[inline]
+    fn wait_durable(&self, lsn: Lsn) -> Result<()> {
+        self.storage.as_ref().map_or(Ok(()), |storage| storage.log.wait(lsn))
+    }
+
+    fn compacts(&self) -> bool {
+        !self.closing.load(SeqCst)
+    }
+}

@@ -1,0 +1,83 @@
+//! Lets a transaction that keeps losing win for certain.
+//!
+//! One transaction at a time has the *turn*. It reserves each key and range before it reads the
+//! newest version there, and whoever would commit a write into a reservation queues for the turn
+//! instead. So nothing that it read can change, and it commits at its end. Everyone else runs on.
+
+use crate::memory::{RangeMarks, Record};
+use crate::model::{Error, ErrorKind, Result, Span, TableId, limits::TRANSACTION_WAIT};
+use crate::protocol::READ_SET_BYTES;
+use parking_lot::Mutex;
+use std::collections::{BTreeMap, VecDeque};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
+use std::thread::{self, Thread};
+use std::time::Instant;
+
+#[derive(Default)]
+pub struct Priority {
+    queue: Mutex<Queue>,
+    /// Spares commits the lock while nothing is reserved.
+    any_reserved: AtomicBool,
+    reserved: Mutex<BTreeMap<TableId, RangeMarks>>,
+}
+
+#[derive(Default)]
+struct Queue {
+    /// First come, first served. The first has the turn.
+    threads: VecDeque<Thread>,
+    /// When the turn last changed hands.
+    since: Option<Instant>,
+}
+
+impl Priority {
+    /// Waits for the turn, for as long as it keeps changing hands. `why` names the wait in errors.
+    pub fn take_turn(&self, why: impl Fn() -> String) -> Result<()> {
+        let (me, arrived) = (thread::current(), Instant::now());
+        let mut queue = self.queue.lock();
+        if queue.threads.front().is_some_and(|holder| holder.id() == me.id()) {
+            let message = format!("cannot wait for {}: it runs on this thread, so it could never end", why());
+            return Err(Error::new(ErrorKind::Timeout, message));
+        }
+        queue.threads.push_back(me.clone());
+        while queue.threads[0].id() != me.id() {
+            let deadline = queue.since.map_or(arrived, |since| since.max(arrived)) + TRANSACTION_WAIT;
+            let Some(left) = deadline.checked_duration_since(Instant::now()) else {
+                queue.threads.retain(|thread| thread.id() != me.id());
+                return Err(Error::timeout(TRANSACTION_WAIT, why()));
+            };
+            parking_lot::MutexGuard::unlocked(&mut queue, || thread::park_timeout(left));
+        }
+        Ok(())
+    }
+
+    pub fn end_turn(&self) {
+        self.any_reserved.store(false, SeqCst);
+        self.reserved.lock().clear();
+        let mut queue = self.queue.lock();
+        queue.threads.pop_front();
+        queue.since = Some(Instant::now());
+        queue.threads.front().into_iter().for_each(Thread::unpark);
+    }
+
+    /// The holder reserves, then looks for intents; a committer places its intents, then looks for
+    /// reservations. So at least one of them notices the other.
+    pub fn reserve(&self, table: TableId, span: &Span) {
+        let mut reserved = self.reserved.lock();
+        let ranges = reserved.entry(table).or_default();
+        ranges.raise(span, 1);
+        ranges.coarsen(READ_SET_BYTES);
+        self.any_reserved.store(true, SeqCst);
+    }
+
+    #[inline]
+    pub fn first_reserved<'a>(&self, written: &'a [Arc<Record>]) -> Option<&'a Arc<Record>> {
+        if !self.any_reserved.load(SeqCst) {
+            return None;
+        }
+        let reserved = self.reserved.lock();
+        written
+            .iter()
+            .find(|record| reserved.get(&record.table).is_some_and(|ranges| ranges.get(&record.key) > 0))
+    }
+}

@@ -1,0 +1,45 @@
+//! An embedded, durable, ordered key-value store in which many threads run serializable transactions
+//! at once, ordered by timestamps instead of locks.
+//!
+//! ```
+//! use clockstep::{Database, Error};
+//!
+//! # let dir = tempfile::tempdir().unwrap();
+//! # let path = dir.path();
+//! let db = Database::open(path)?;
+//! let accounts = db.table("accounts")?;
+//!
+//! db.transact(|tx| {
+//!     if tx.get(&accounts, "ada")?.is_none() {
+//!         tx.insert(&accounts, "ada", "100")?;
+//!     }
+//!     Ok::<_, Error>(())
+//! })?;
+//!
+//! for row in db.snapshot()?.prefix(&accounts, "a").rev() {
+//!     let (key, value) = row?;
+//!     println!("{key:?} = {value:?}");
+//! }
+//! # Ok::<_, Error>(())
+//! ```
+//!
+//! Start at [`Database`]. A key has at most 16 KiB, a value 64 MiB, and the keys and values that one
+//! transaction writes 1 GiB.
+
+// The layers, from the top. Each uses only those after it.
+mod api;
+
+mod engine;
+
+mod protocol;
+
+mod memory;
+
+mod storage;
+
+mod model;
+
+pub use api::{Database, KeyRange, Options, Scan, Snapshot, Table, Transaction};
+pub use model::{Bytes, Conflict, Error, ErrorKind, Result, Rule, Timestamp};
+pub use protocol::Protocol;
+pub use storage::Durability;

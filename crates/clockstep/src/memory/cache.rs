@@ -1,0 +1,169 @@
+//! Finds a key's record by hash, and evicts records when memory is short.
+
+use super::chain::Value;
+use super::record::State;
+use super::{Memory, Record};
+use crate::model::{TableId, Ts};
+use crossbeam_utils::CachePadded;
+use hashbrown::HashTable;
+use parking_lot::RwLock;
+use std::hash::{BuildHasher, Hasher};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering::Relaxed, Ordering::SeqCst};
+
+const SHARDS: usize = 512;
+
+pub struct Cache {
+    hasher: foldhash::fast::RandomState,
+    shards: Box<[CachePadded<Shard>]>,
+    /// The shard that eviction visits next.
+    hand: AtomicUsize,
+    /// The budget, or more while too little can be evicted to get under it.
+    evict_above: AtomicUsize,
+    budget: usize,
+}
+
+/// Its lock may be taken under a record's latch, so under it a latch is only ever tried.
+#[derive(Default)]
+struct Shard {
+    records: RwLock<HashTable<Arc<Record>>>,
+    /// No record evicted from here had been read later.
+    evicted_rts: AtomicU64,
+}
+
+impl Cache {
+    pub fn new(budget: usize) -> Self {
+        Self {
+            hasher: Default::default(),
+            shards: (0..SHARDS).map(|_| CachePadded::default()).collect(),
+            hand: AtomicUsize::new(0),
+            evict_above: AtomicUsize::new(budget),
+            budget,
+        }
+    }
+
+    #[inline]
+    fn hash(&self, table: TableId, key: &[u8]) -> u64 {
+        let mut hasher = self.hasher.build_hasher();
+        hasher.write_u32(table);
+        hasher.write(key);
+        hasher.finish()
+    }
+
+    /// By bits that the hash table does not use itself.
+    #[inline]
+    fn shard(&self, hash: u64) -> &Shard {
+        &self.shards[(hash >> 40) as usize % SHARDS]
+    }
+
+    /// The key's record, which is new and unloaded if it had none.
+    #[inline]
+    pub fn record(&self, table: TableId, key: &[u8]) -> Arc<Record> {
+        let hash = self.hash(table, key);
+        let is_it = |record: &Arc<Record>| record.key == key && record.table == table;
+        let records = &self.shard(hash).records;
+        if let Some(record) = records.read().find(hash, is_it) {
+            return record.clone();
+        }
+        let mut records = records.write();
+        let entry = records.entry(hash, is_it, |record| self.hash(record.table, &record.key));
+        entry.or_insert_with(|| Record::new(table, key)).get().clone()
+    }
+
+    /// An upper bound of the read timestamp that the key had if it was evicted.
+    pub fn evicted_rts(&self, record: &Record) -> Ts {
+        self.shard(self.hash(record.table, &record.key)).evicted_rts.load(SeqCst)
+    }
+}
+
+impl Memory {
+    /// Evicts until the records fit their budget. Whoever loads a record pays for this, so memory
+    /// cannot run ahead of a background thread. No latch may be held.
+    pub fn make_room(&self) {
+        let cache = &self.cache;
+        if self.used.read() <= cache.evict_above.load(Relaxed) {
+            return;
+        }
+        let oldest = self.readers.horizon().oldest();
+        // The first round may do no more than clear the marks of recent use.
+        for _ in 0..2 * SHARDS {
+            self.sweep(&cache.shards[cache.hand.fetch_add(1, Relaxed) % SHARDS], oldest, |_, state| {
+                !std::mem::take(&mut state.referenced) && self.can_evict(state, oldest)
+            });
+            if self.used.read() <= cache.budget {
+                cache.evict_above.store(cache.budget, Relaxed);
+                return;
+            }
+        }
+        cache.evict_above.store(self.used.read() / 8 * 9, Relaxed);
+    }
+
+    /// Tries again to get under the budget, after a checkpoint has made records evictable.
+    pub(super) fn retry_eviction(&self) {
+        let target = if self.base.is_some() { 0 } else { self.used.read() / 8 * 9 };
+        self.cache.evict_above.fetch_min(target.max(self.cache.budget), Relaxed);
+        self.make_room();
+    }
+
+    fn can_evict(&self, state: &State, oldest: Ts) -> bool {
+        !state.dirty && state.intent.is_none() && (self.base.is_some() || is_void(state, oldest))
+    }
+
+    fn sweep(&self, shard: &Shard, oldest: Ts, mut doomed: impl FnMut(&Record, &mut State) -> bool) {
+        let mut records = shard.records.write();
+        records.retain(|record| {
+            let Some(mut state) = record.state.try_lock() else { return true };
+            if doomed(record, &mut state) {
+                self.evict(shard, record, &mut state, oldest);
+            }
+            !state.evicted
+        });
+        if records.capacity() > 4 * records.len() {
+            records.shrink_to_fit(|record| self.cache.hash(record.table, &record.key));
+        }
+    }
+
+    /// All but the removal from `shard`, whose lock the caller holds.
+    fn evict(&self, shard: &Shard, record: &Record, state: &mut State, oldest: Ts) {
+        let rts = state.chain.versions().last().map_or(0, |newest| newest.rts);
+        shard.evicted_rts.fetch_max(rts, SeqCst);
+        if state.indexed
+            && let Some(table) = self.table(record.table)
+        {
+            if !is_void(state, oldest) {
+                table.note_evicted(state.chain.newest().wts);
+            }
+            table.unindex(&record.key);
+        }
+        state.account(self, &record.key, |state| {
+            state.evicted = true;
+            state.chain = Default::default();
+        });
+    }
+
+    /// Evicts a deleted key if that loses nothing, not even an exact read timestamp.
+    pub(super) fn evict_if_void(&self, record: &Record, state: &mut State, oldest: Ts) {
+        if !(self.can_evict(state, oldest) && is_void(state, oldest) && state.chain.newest().rts <= oldest) {
+            return;
+        }
+        let hash = self.cache.hash(record.table, &record.key);
+        let shard = self.cache.shard(hash);
+        let mut records = shard.records.write();
+        self.evict(shard, record, state, oldest);
+        if let Ok(entry) = records.find_entry(hash, |other| std::ptr::eq(&**other, record)) {
+            entry.remove();
+        }
+    }
+
+    /// Evicts the records of a table that nobody can read any more, saved or not.
+    pub(super) fn evict_table(&self, table: TableId) {
+        for shard in &self.cache.shards {
+            self.sweep(shard, Ts::MAX, |record, _| record.table == table);
+        }
+    }
+}
+
+/// Whether everyone sees the key as absent, which is how it would be loaded again.
+fn is_void(state: &State, oldest: Ts) -> bool {
+    state.chain.versions().last().is_none_or(|newest| newest.value == Value::Absent && newest.wts <= oldest)
+}

@@ -1,0 +1,67 @@
+//! Adds a commit's versions, and collects those that recent commits superseded.
+
+use super::chain::Version;
+use super::stripe;
+use super::{Memory, Record};
+use crate::model::{Bytes, Lsn, Ts};
+use parking_lot::MutexGuard;
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+
+/// Old versions are collected after this many writes, while the processor still caches them.
+const COLLECT_EVERY: usize = 128;
+
+/// The records that one stripe's threads have written.
+#[derive(Default)]
+pub(super) struct Written {
+    pub dirty: Vec<Arc<Record>>,
+    recent: Vec<Arc<Record>>,
+    /// At the last collection. Taking a horizon costs this much, so it spaces collections out.
+    open_readers: usize,
+}
+
+/// Held from before a commit enters the log until its versions are in place. A checkpoint passes
+/// through the same locks, and so finds every commit that was logged before it.
+pub struct Installer<'a> {
+    memory: &'a Memory,
+    written: MutexGuard<'a, Written>,
+}
+
+impl Memory {
+    pub fn installer(&self) -> Installer<'_> {
+        Installer { memory: self, written: self.written.get(stripe::current()).lock() }
+    }
+}
+
+impl Installer<'_> {
+    /// Turns the caller's intent into a version.
+    pub fn install(&mut self, record: Arc<Record>, wts: Ts, value: Option<Bytes>, lsn: Lsn) {
+        let mut state = record.state.lock();
+        if value.is_none() {
+            self.memory.deleted_bytes.fetch_add(record.key.len() + state.chain.newest().value.len(), Relaxed);
+        }
+        let was_dirty = state.account(self.memory, &record.key, |state| {
+            state.chain.insert(Version::committed(wts, value.into(), lsn));
+            state.intent = None;
+            std::mem::replace(&mut state.dirty, true)
+        });
+        drop(state);
+        if !was_dirty {
+            self.written.dirty.push(record.clone());
+        }
+        self.written.recent.push(record);
+    }
+
+    /// Best called once the committer no longer counts as a reader.
+    pub fn finish(mut self) {
+        if self.written.recent.len() < COLLECT_EVERY.max(self.written.open_readers) {
+            return;
+        }
+        let horizon = self.memory.readers.horizon();
+        self.written.open_readers = horizon.open().len();
+        for record in self.written.recent.drain(..) {
+            record.state.lock().account(self.memory, &record.key, |state| state.chain.prune(&horizon));
+        }
+        self.written.recent.shrink_to(2 * COLLECT_EVERY);
+    }
+}

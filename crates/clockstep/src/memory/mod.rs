@@ -1,0 +1,151 @@
+//! Keys in memory with their versions and timestamps. Protocols decide on these; they are also the
+//! cache of the base store.
+//!
+//! Locks are taken in this order: installer, record latch, cache shard, a table's own locks, readers.
+
+mod cache;
+mod chain;
+mod cursor;
+mod install;
+mod owner;
+mod range_marks;
+mod readers;
+mod record;
+mod save;
+mod stripe;
+mod table;
+
+pub(crate) use cursor::Cursor;
+pub(crate) use owner::{Owner, Wait};
+pub(crate) use range_marks::RangeMarks;
+pub(crate) use readers::{Readers, Ticket};
+pub(crate) use record::{Found, Item, Need, Record};
+pub(crate) use save::Lingering;
+pub(crate) use table::TableState;
+
+use crate::model::{Clock, Result, TableId};
+use crate::storage::Base;
+use cache::Cache;
+use crossbeam_utils::CachePadded;
+use parking_lot::{Mutex, RwLock};
+use std::collections::BTreeMap;
+use std::sync::Arc;
+use std::sync::atomic::AtomicUsize;
+use stripe::{Gauge, Striped};
+
+pub(crate) struct Memory {
+    pub readers: Readers,
+    /// `None` if the database has no files.
+    base: Option<Arc<Base>>,
+    cache: Cache,
+    /// Includes dropped tables until they are removed.
+    tables: RwLock<BTreeMap<TableId, Arc<TableState>>>,
+    written: Striped<Mutex<install::Written>>,
+    /// The size of all records, and of the dirty ones.
+    pub used: Gauge,
+    pub dirty: Gauge,
+    /// Since the last checkpoint, which frees the one and unlinks the other.
+    pub deleted_bytes: CachePadded<AtomicUsize>,
+    pub tombstones_scanned: CachePadded<AtomicUsize>,
+}
+
+impl Memory {
+    /// Clean records are evicted to keep all within `budget` bytes.
+    pub fn new(clock: Clock, base: Option<Arc<Base>>, budget: usize) -> Self {
+        Self {
+            readers: Readers::new(clock),
+            base,
+            cache: Cache::new(budget),
+            tables: RwLock::default(),
+            written: Striped::default(),
+            used: Gauge::new(budget / 32),
+            dirty: Gauge::new(budget / 32),
+            deleted_bytes: Default::default(),
+            tombstones_scanned: Default::default(),
+        }
+    }
+
+    pub fn add_table(&self, table: &Arc<TableState>) {
+        self.tables.write().insert(table.id, table.clone());
+    }
+
+    pub fn remove_table(&self, table: &TableState) {
+        self.tables.write().remove(&table.id);
+        table.clear();
+        self.evict_table(table.id);
+    }
+
+    fn table(&self, id: TableId) -> Option<Arc<TableState>> {
+        self.tables.read().get(&id).cloned()
+    }
+
+    pub fn tables(&self) -> Vec<Arc<TableState>> {
+        self.tables.read().values().cloned().collect()
+    }
+
+    /// Latches the key, loading it first if need be.
+    #[inline]
+    pub fn with_item<T>(
+        &self,
+        table: &TableState,
+        key: &[u8],
+        need: Need,
+        visit: impl FnOnce(&mut Item) -> T,
+    ) -> Result<T> {
+        self.with_record(table, &self.cache.record(table.id, key), need, visit)
+    }
+
+    /// The same for a record found earlier, which may have been evicted since.
+    #[inline]
+    pub fn with_record<T>(
+        &self,
+        table: &TableState,
+        record: &Arc<Record>,
+        need: Need,
+        visit: impl FnOnce(&mut Item) -> T,
+    ) -> Result<T> {
+        let mut successor = None;
+        loop {
+            let record = successor.as_ref().unwrap_or(record);
+            let mut state = record.state.lock();
+            if state.evicted {
+                drop(state);
+                successor = Some(self.cache.record(table.id, &record.key));
+                continue;
+            }
+            let is_new = state.chain.versions().is_empty();
+            if is_new {
+                self.load(table, record, &mut state, need)?;
+            }
+            state.referenced = true;
+            let outcome = visit(&mut Item {
+                memory: self,
+                table,
+                key: &record.key,
+                record: Some(record),
+                state: &mut state,
+            });
+            drop(state);
+            if is_new {
+                self.make_room();
+            }
+            return Ok(outcome);
+        }
+    }
+
+    /// Under the latch of the key's only record, so nobody can write the key meanwhile.
+    fn load(&self, table: &TableState, record: &Record, state: &mut record::State, need: Need) -> Result<()> {
+        let row = match &self.base {
+            Some(base) if table.has_evicted_after(0) => base.get(table.id, &record.key),
+            _ => Ok(None),
+        };
+        let rts = self.cache.evicted_rts(record);
+        state.account(self, &record.key, |state| row.map(|row| state.load(row, rts, need)))
+    }
+}
+
+impl Drop for Memory {
+    fn drop(&mut self) {
+        self.tables.get_mut().values().for_each(|table| table.clear());
+    }
+}

@@ -1,0 +1,57 @@
+//! Spreads shared state over cache lines, so that threads seldom touch the same one.
+
+use crossbeam_utils::CachePadded;
+use std::sync::atomic::{AtomicIsize, AtomicUsize, Ordering::Relaxed};
+
+const STRIPES: usize = 32;
+
+pub struct Striped<T>(Box<[CachePadded<T>; STRIPES]>);
+
+/// The calling thread's stripe.
+#[inline]
+pub fn current() -> usize {
+    static THREADS: AtomicUsize = AtomicUsize::new(0);
+    thread_local!(static STRIPE: usize = THREADS.fetch_add(1, Relaxed) % STRIPES);
+    STRIPE.with(|stripe| *stripe)
+}
+
+impl<T: Default> Default for Striped<T> {
+    fn default() -> Self {
+        Self(Box::default())
+    }
+}
+
+impl<T> Striped<T> {
+    pub fn get(&self, stripe: usize) -> &T {
+        &self.0[stripe % STRIPES]
+    }
+
+    pub fn iter(&self) -> impl Iterator<Item = &T> {
+        self.0.iter().map(|padded| &**padded)
+    }
+}
+
+/// A count of bytes that many threads change and that is cheap to read.
+pub struct Gauge {
+    total: CachePadded<AtomicIsize>,
+    unreported: Striped<AtomicIsize>,
+    step: usize,
+}
+
+impl Gauge {
+    /// Readings are off by at most `tolerance`.
+    pub fn new(tolerance: usize) -> Self {
+        Self { total: Default::default(), unreported: Striped::default(), step: tolerance / STRIPES }
+    }
+
+    pub fn add(&self, bytes: isize) {
+        let unreported = self.unreported.get(current());
+        if (unreported.fetch_add(bytes, Relaxed) + bytes).unsigned_abs() > self.step {
+            self.total.fetch_add(unreported.swap(0, Relaxed), Relaxed);
+        }
+    }
+
+    pub fn read(&self) -> usize {
+        self.total.load(Relaxed).max(0).unsigned_abs()
+    }
+}

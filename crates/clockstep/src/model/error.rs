@@ -1,0 +1,143 @@
+use super::Conflict;
+use std::{fmt, io, path::Path, sync::Arc, time::Duration};
+
+/// The result of a database operation.
+pub type Result<T, E = Error> = std::result::Result<T, E>;
+
+/// What went wrong. The message names the cause; programs use [`kind`](Self::kind).
+///
+/// ```
+/// use clockstep::{ErrorKind, Options};
+///
+/// let error = Options::new().in_memory()?.table("").unwrap_err();
+/// assert_eq!(error.kind(), ErrorKind::InvalidInput);
+/// assert!(!error.is_retryable());
+/// # Ok::<_, clockstep::Error>(())
+/// ```
+#[derive(Clone)]
+pub struct Error(Arc<Details>);
+
+struct Details {
+    kind: ErrorKind,
+    cause: Cause,
+}
+
+enum Cause {
+    Conflict(Conflict),
+    Message(String),
+    Io(String, io::Error),
+}
+
+/// The kinds of [`Error`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum ErrorKind {
+    /// The transaction met another and was rolled back. See [`Error::conflict`].
+    Conflict,
+    /// A wait reached its time limit, or could never have ended. A transaction that waited was
+    /// rolled back.
+    Timeout,
+    /// A key, value, name or transaction is over its limit. The call had no effect.
+    TooLarge,
+    /// An argument makes no sense, or the transaction has ended. The call had no effect.
+    InvalidInput,
+    /// The table has been dropped.
+    TableDropped,
+    /// The operating system reported an error.
+    Io,
+    /// Writing or syncing the log failed during a commit. After reopening, the transaction is
+    /// either whole or absent.
+    OutcomeUnknown,
+    /// A write to disk failed earlier, and the database takes no more until it is reopened.
+    WritesRefused,
+    /// A file is damaged or missing.
+    Damaged,
+    /// The directory holds something other than a Clockstep database. It was left untouched.
+    NotADatabase,
+    /// The database was written by a newer release. It was left untouched.
+    NewerFormat,
+    /// The database is open elsewhere, in this process or another. It was left untouched.
+    InUse,
+    /// There are no timestamps or table numbers left.
+    Exhausted,
+}
+
+impl Error {
+    /// What kind of error it is.
+    pub fn kind(&self) -> ErrorKind {
+        self.0.kind
+    }
+
+    /// Whether the transaction had no effect and may succeed if it is run again.
+    pub fn is_retryable(&self) -> bool {
+        matches!(self.kind(), ErrorKind::Conflict | ErrorKind::Timeout)
+    }
+
+    /// The particulars of a conflict.
+    pub fn conflict(&self) -> Option<&Conflict> {
+        match &self.0.cause {
+            Cause::Conflict(conflict) => Some(conflict),
+            _ => None,
+        }
+    }
+
+    #[cold]
+    pub(crate) fn new(kind: ErrorKind, message: impl Into<String>) -> Self {
+        Self(Arc::new(Details { kind, cause: Cause::Message(message.into()) }))
+    }
+
+    /// `action` completes "cannot ...".
+    #[cold]
+    pub(crate) fn io(action: &str, path: &Path, source: io::Error) -> Self {
+        let cause = Cause::Io(format!("cannot {action} {path:?}"), source);
+        Self(Arc::new(Details { kind: ErrorKind::Io, cause }))
+    }
+
+    #[cold]
+    pub(crate) fn damaged(path: &Path, offset: u64, what: &str) -> Self {
+        Self::new(ErrorKind::Damaged, format!("{path:?} is damaged at offset {offset}: {what}"))
+    }
+
+    #[cold]
+    pub(crate) fn missing(path: &Path) -> Self {
+        Self::new(ErrorKind::Damaged, format!("the database is damaged: {path:?} is missing"))
+    }
+
+    #[cold]
+    pub(crate) fn timeout(limit: Duration, awaited: impl fmt::Display) -> Self {
+        Self::new(ErrorKind::Timeout, format!("timed out after {limit:?} of waiting for {awaited}"))
+    }
+}
+
+impl From<Conflict> for Error {
+    #[cold]
+    fn from(conflict: Conflict) -> Self {
+        Self(Arc::new(Details { kind: ErrorKind::Conflict, cause: Cause::Conflict(conflict) }))
+    }
+}
+
+impl fmt::Display for Error {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        match &self.0.cause {
+            Cause::Conflict(conflict) => conflict.fmt(f),
+            Cause::Message(message) => f.write_str(message),
+            Cause::Io(action, source) => write!(f, "{action}: {source}"),
+        }
+    }
+}
+
+/// Readable, since `main` and `unwrap` show errors this way.
+impl fmt::Debug for Error {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        write!(f, "{:?}: {self}", self.kind())
+    }
+}
+
+impl std::error::Error for Error {
+    fn source(&self) -> Option<&(dyn std::error::Error + 'static)> {
+        match &self.0.cause {
+            Cause::Io(_, source) => Some(source),
+            _ => None,
+        }
+    }
+}

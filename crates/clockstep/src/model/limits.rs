@@ -1,0 +1,28 @@
+//! The stated bounds. `docs/guarantees.md` lists them for users.
+
+use super::{Error, ErrorKind, Result};
+use std::time::Duration;
+
+pub const KEY_BYTES: usize = 16 << 10;
+pub const VALUE_BYTES: usize = 64 << 20;
+/// Of the keys and values that one transaction writes.
+pub const TRANSACTION_BYTES: usize = 1 << 30;
+pub const NAME_BYTES: usize = 255;
+pub const TABLES: usize = 65_536;
+
+/// How long one waits for another transaction, which may be idle in its user's code.
+pub const TRANSACTION_WAIT: Duration = Duration::from_secs(10);
+/// How long one waits for work that needs only the processor and the disk.
+pub const DISK_WAIT: Duration = Duration::from_secs(60);
+
+pub fn check_size(what: &str, bytes: usize, limit: usize) -> Result<()> {
+    if bytes > limit {
+        let message = format!("{what} of {bytes} bytes is over the limit of {limit}");
+        return Err(Error::new(ErrorKind::TooLarge, message));
+    }
+    Ok(())
+}
+
+pub fn check_key(key: &[u8]) -> Result<()> {
+    check_size("a key", key.len(), KEY_BYTES)
+}

@@ -1,0 +1,24 @@
+//! The plain types that every layer speaks in.
+
+mod bytes;
+mod clock;
+mod conflict;
+mod error;
+mod horizon;
+pub(crate) mod limits;
+mod span;
+
+pub use bytes::Bytes;
+pub(crate) use bytes::Quoted;
+pub use clock::Timestamp;
+pub(crate) use clock::{Clock, Ts};
+pub use conflict::{Conflict, Rule};
+pub use error::{Error, ErrorKind, Result};
+pub(crate) use horizon::Horizon;
+pub(crate) use span::{Direction, Edge, Span};
+
+/// A table's number. Numbers are never reused, so a dropped table's rows cannot reappear.
+pub(crate) type TableId = u32;
+
+/// A position in the log: the bytes appended since the database was opened.
+pub(crate) type Lsn = u64;

@@ -1,0 +1,178 @@
+use super::{Bytes, bytes::Quoted, limits};
+use std::{cmp::Ordering, fmt, ops::Bound};
+
+pub(crate) type Bounds<'a> = (Bound<&'a [u8]>, Bound<&'a [u8]>);
+
+/// A position between keys.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) enum Edge {
+    Before(Bytes),
+    After(Bytes),
+    End,
+}
+
+impl Edge {
+    pub fn first() -> Self {
+        Self::Before(Bytes::default())
+    }
+
+    pub fn is_before(&self, key: &[u8]) -> bool {
+        match self {
+            Self::Before(edge) => **edge <= *key,
+            Self::After(edge) => **edge < *key,
+            Self::End => false,
+        }
+    }
+
+    pub fn heap_size(&self) -> usize {
+        match self {
+            Self::Before(key) | Self::After(key) => key.heap_size(),
+            Self::End => 0,
+        }
+    }
+
+    fn rank(&self) -> (bool, &[u8], bool) {
+        match self {
+            Self::Before(key) => (false, key, false),
+            Self::After(key) => (false, key, true),
+            Self::End => (true, &[], false),
+        }
+    }
+}
+
+impl Ord for Edge {
+    fn cmp(&self, other: &Self) -> Ordering {
+        self.rank().cmp(&other.rank())
+    }
+}
+
+impl PartialOrd for Edge {
+    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
+        Some(self.cmp(other))
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Direction {
+    Forward,
+    Backward,
+}
+
+impl Direction {
+    /// `Less` if a scan meets `a` first.
+    pub fn order(self, a: &[u8], b: &[u8]) -> Ordering {
+        match self {
+            Self::Forward => a.cmp(b),
+            Self::Backward => b.cmp(a),
+        }
+    }
+
+    pub fn next<I: DoubleEndedIterator>(self, mut items: I) -> Option<I::Item> {
+        match self {
+            Self::Forward => items.next(),
+            Self::Backward => items.next_back(),
+        }
+    }
+}
+
+/// The keys between two edges, present or not.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) struct Span {
+    pub start: Edge,
+    pub end: Edge,
+}
+
+impl Span {
+    pub fn all() -> Self {
+        Self { start: Edge::first(), end: Edge::End }
+    }
+
+    pub fn key(key: &Bytes) -> Self {
+        Self { start: Edge::Before(key.clone()), end: Edge::After(key.clone()) }
+    }
+
+    pub fn between(start: Bound<&[u8]>, end: Bound<&[u8]>) -> Self {
+        Self {
+            start: match start {
+                Bound::Included(key) => Edge::Before(clipped(key)),
+                Bound::Excluded(key) => Edge::After(clipped(key)),
+                Bound::Unbounded => Edge::first(),
+            },
+            end: match end {
+                Bound::Included(key) => Edge::After(clipped(key)),
+                Bound::Excluded(key) => Edge::Before(clipped(key)),
+                Bound::Unbounded => Edge::End,
+            },
+        }
+    }
+
+    pub fn prefix(prefix: &[u8]) -> Self {
+        let prefix = clipped(prefix);
+        let end = prefix.iter().rposition(|&byte| byte < 0xFF).map_or(Edge::End, |last| {
+            let mut next = prefix[..=last].to_vec();
+            next[last] += 1;
+            Edge::Before(next[..].into())
+        });
+        Self { start: Edge::Before(prefix), end }
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.start >= self.end
+    }
+
+    pub fn contains(&self, key: &[u8]) -> bool {
+        self.start.is_before(key) && !self.end.is_before(key)
+    }
+
+    /// `None` if it is empty: ordered maps panic on such bounds.
+    pub fn bounds(&self) -> Option<Bounds<'_>> {
+        let start = match &self.start {
+            Edge::Before(key) => Bound::Included(&**key),
+            Edge::After(key) => Bound::Excluded(&**key),
+            Edge::End => return None,
+        };
+        let end = match &self.end {
+            Edge::Before(key) => Bound::Excluded(&**key),
+            Edge::After(key) => Bound::Included(&**key),
+            Edge::End => Bound::Unbounded,
+        };
+        (!self.is_empty()).then_some((start, end))
+    }
+
+    /// The part that a scan crosses to reach `key`, with the key.
+    pub fn through(&self, direction: Direction, key: &Bytes) -> Self {
+        match direction {
+            Direction::Forward => Self { start: self.start.clone(), end: Edge::After(key.clone()) },
+            Direction::Backward => Self { start: Edge::Before(key.clone()), end: self.end.clone() },
+        }
+    }
+
+    /// Leaves the part that lies beyond `key`.
+    pub fn skip_past(&mut self, direction: Direction, key: Bytes) {
+        match direction {
+            Direction::Forward => self.start = Edge::After(key),
+            Direction::Backward => self.end = Edge::Before(key),
+        }
+    }
+}
+
+/// No key is longer than the limit, so one byte more of a bound decides every comparison.
+fn clipped(bound: &[u8]) -> Bytes {
+    bound[..bound.len().min(limits::KEY_BYTES + 1)].into()
+}
+
+impl fmt::Display for Span {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        match &self.start {
+            Edge::Before(key) if key.is_empty() => f.write_str("[start")?,
+            Edge::Before(key) => write!(f, "[{}", Quoted(key))?,
+            Edge::After(key) => write!(f, "({}", Quoted(key))?,
+            Edge::End => f.write_str("(end")?,
+        }
+        match &self.end {
+            Edge::Before(key) => write!(f, ", {})", Quoted(key)),
+            Edge::After(key) => write!(f, ", {}]", Quoted(key)),
+            Edge::End => f.write_str(", end]"),
+        }
+    }
+}

@@ -1,0 +1,70 @@
+//! When to compact. Levelled compaction keeps reads fast; a full one gives disk space back.
+
+use super::Base;
+use super::garbage::Retention;
+use crate::model::{Horizon, Result, Ts};
+use std::sync::atomic::Ordering::Relaxed;
+use std::time::{Duration, Instant};
+
+/// Less garbage than this is not worth a full compaction.
+const WORTHWHILE_BYTES: u64 = 128 << 10;
+
+/// What the compacting thread remembers between rounds.
+#[derive(Default)]
+pub struct Compactor {
+    /// Delete markers that the last full compaction kept for old readers, and when they expire.
+    marker_bytes: u64,
+    markers_expire: Ts,
+    /// The readers for whom history has been kept since it was last compacted.
+    history_readers: Vec<Ts>,
+    history_bytes: u64,
+    history_not_before: Option<Instant>,
+}
+
+impl Compactor {
+    /// Does a piece of whatever is due. Returns whether there may be more.
+    pub fn step(&mut self, base: &Base, retention: impl FnOnce() -> Retention) -> Result<bool> {
+        // Read first: a table counted as dead must be one that `retention` no longer keeps.
+        let dead = base.dead_bytes.load(Relaxed);
+        let retention = retention();
+        let horizon = retention.horizon.clone();
+        base.collector.retain(retention);
+        let more = base.latest.compact_step()? | base.history.compact_step()?;
+        self.reclaim_deleted(base, dead, &horizon)?;
+        self.reclaim_history(base, &horizon)?;
+        Ok(more)
+    }
+
+    /// Rewrites the tree once a quarter of it is dead, so each freed byte costs at most three written.
+    fn reclaim_deleted(&mut self, base: &Base, dead: u64, horizon: &Horizon) -> Result<()> {
+        let pinned = if horizon.oldest() < self.markers_expire { self.marker_bytes } else { 0 };
+        if dead.saturating_sub(pinned) < WORTHWHILE_BYTES.max(base.latest.disk_bytes() / 4) {
+            return Ok(());
+        }
+        base.collector.kept_marker_bytes.store(0, Relaxed);
+        base.latest.compact_fully()?;
+        self.marker_bytes = base.collector.kept_marker_bytes.load(Relaxed);
+        self.markers_expire = base.collector.newest_kept_marker.load(Relaxed);
+        base.dead_bytes.fetch_add(self.marker_bytes, Relaxed);
+        base.dead_bytes.fetch_sub(dead, Relaxed);
+        Ok(())
+    }
+
+    /// Rewrites history after one of its readers has ended: at once if it has doubled, and otherwise
+    /// for at most a tenth of the time.
+    fn reclaim_history(&mut self, base: &Base, horizon: &Horizon) -> Result<()> {
+        let bytes = base.history.disk_bytes();
+        let ended = |ts: &Ts| horizon.open().binary_search(ts).is_err();
+        let changed = bytes != self.history_bytes || self.history_readers.iter().any(ended);
+        let rested = self.history_not_before.is_none_or(|instant| Instant::now() >= instant);
+        if bytes == 0 || !changed || !(rested || bytes / 2 > self.history_bytes.max(WORTHWHILE_BYTES)) {
+            return Ok(());
+        }
+        let started = Instant::now();
+        base.history.compact_fully()?;
+        self.history_bytes = base.history.disk_bytes();
+        self.history_readers = horizon.open().to_vec();
+        self.history_not_before = Some(Instant::now() + (started.elapsed() * 9).max(Duration::from_secs(1)));
+        Ok(())
+    }
+}

@@ -1,0 +1,214 @@
+//! The base store: what checkpoints have saved, in two LSM trees.
+//!
+//! `latest` holds each key's newest saved version. `history` holds superseded versions for as long
+//! as an open reader can select them, so a long reader costs disk and not memory.
+
+mod compaction;
+mod damage;
+mod garbage;
+mod hollows;
+mod row;
+mod tree;
+
+pub use compaction::Compactor;
+pub use garbage::Retention;
+pub use row::Row;
+
+use super::files;
+use crate::model::{Bytes, Direction, Edge, Result, Span, TableId, Ts};
+use garbage::{Collector, FilterFactory, TreeKind};
+use hollows::Hollows;
+use std::collections::BTreeMap;
+use std::path::Path;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed, Ordering::SeqCst};
+use tree::Tree;
+
+pub const LATEST_DIRECTORY: &str = "data";
+const HISTORY_DIRECTORY: &str = "history";
+/// What a row takes on disk beyond its key and value, roughly.
+const ROW_OVERHEAD: u64 = 16;
+
+pub struct Base {
+    latest: Tree,
+    history: Tree,
+    collector: Arc<Collector>,
+    hollows: Hollows,
+    /// The number of batches applied.
+    generation: AtomicU64,
+    /// An estimate of what a full compaction of `latest` would free.
+    pub(super) dead_bytes: AtomicU64,
+}
+
+impl Base {
+    pub fn open(directory: &Path, cache_bytes: usize, dead_bytes: u64) -> Result<Self> {
+        let cache = Arc::new(lsm_tree::Cache::with_capacity_bytes(cache_bytes as u64));
+        let collector = Arc::<Collector>::default();
+        let open = |name, kind| {
+            Tree::open(directory.join(name), cache.clone(), Arc::new(FilterFactory(collector.clone(), kind)))
+        };
+        let latest = open(LATEST_DIRECTORY, TreeKind::Latest)?;
+        // No reader outlives a restart.
+        files::remove_directory_if_present(&directory.join(HISTORY_DIRECTORY))?;
+        Ok(Self {
+            latest,
+            history: open(HISTORY_DIRECTORY, TreeKind::History)?,
+            collector,
+            hollows: Hollows::default(),
+            generation: AtomicU64::new(0),
+            dead_bytes: AtomicU64::new(dead_bytes),
+        })
+    }
+
+    /// The key's newest saved version.
+    pub fn get(&self, table: TableId, key: &[u8]) -> Result<Option<Row>> {
+        self.latest.get(&row::latest_key(table, key))?.map(|stored| self.decode(&stored)).transpose()
+    }
+
+    /// Copies the value, since a slice would keep its whole block alive.
+    fn decode(&self, stored: &[u8]) -> Result<Row> {
+        let (wts, value) = row::decode(stored).ok_or_else(|| self.latest.malformed())?;
+        Ok(Row { wts, value: value.map(Bytes::from) })
+    }
+
+    /// The saved value that a reader at `ts` sees. The reader must be open.
+    pub fn get_at(&self, table: TableId, key: &[u8], ts: Ts) -> Result<Option<Bytes>> {
+        match self.get(table, key)? {
+            Some(row) if row.wts > ts => self.superseded_at(table, key, ts),
+            row => Ok(row.and_then(|row| row.value)),
+        }
+    }
+
+    fn superseded_at(&self, table: TableId, key: &[u8], ts: Ts) -> Result<Option<Bytes>> {
+        let mut older =
+            self.history.range(row::history_key(table, key, ts)..=row::history_key(table, key, 0));
+        let Some(found) = older.next() else { return Ok(None) };
+        let (_, stored) = found.map_err(|error| self.history.explain("read", error))?;
+        let (until, value) = row::decode(&stored).ok_or_else(|| self.history.malformed())?;
+        Ok(value.filter(|_| ts < until).map(Bytes::from))
+    }
+
+    /// The newest saved versions in the span, as of this call.
+    pub fn scan(&self, table: TableId, span: &Span, direction: Direction) -> BaseScan {
+        let generation = self.generation.load(SeqCst);
+        let probe = self.hollows.probe(table, span, direction);
+        let rows = row::latest_bounds(table, &probe.rest).map(|bounds| self.latest.range(bounds));
+        BaseScan { rows, direction, generation, probe: Some(probe) }
+    }
+
+    /// One thread at a time may have a batch open.
+    pub fn batch(&self) -> Batch<'_> {
+        Batch {
+            base: self,
+            latest: self.latest.batch(),
+            history: self.history.batch(),
+            hollows: self.hollows.start_batch(),
+            dead_bytes: 0,
+            written_bytes: BTreeMap::new(),
+        }
+    }
+
+    /// The batches that await compaction.
+    pub fn backlog(&self) -> usize {
+        self.latest.backlog().max(self.history.backlog())
+    }
+
+    /// Makes the running compaction, and all later ones, give up.
+    pub fn interrupt_compaction(&self) {
+        self.collector.interrupted.store(true, Relaxed);
+    }
+
+    pub(super) fn is_interrupted(&self) -> bool {
+        self.collector.interrupted.load(Relaxed)
+    }
+
+    pub(super) fn disk_bytes(&self) -> u64 {
+        self.latest.disk_bytes()
+    }
+}
+
+pub struct BaseScan {
+    rows: Option<tree::Rows>,
+    direction: Direction,
+    generation: u64,
+    /// Until the first row is found.
+    probe: Option<hollows::Probe>,
+}
+
+impl BaseScan {
+    /// Whether no batch has been applied since it began.
+    pub fn is_current(&self, base: &Base) -> bool {
+        self.generation == base.generation.load(SeqCst)
+    }
+
+    pub fn next(&mut self, base: &Base) -> Result<Option<(Bytes, Row)>> {
+        let found = self.rows.as_mut().and_then(|rows| self.direction.next(rows)).transpose();
+        let found = match found.map_err(|error| base.latest.explain("read", error))? {
+            Some((key, stored)) => {
+                let (_, key) = row::split_key(&key).ok_or_else(|| base.latest.malformed())?;
+                Some((Bytes::from(key), base.decode(&stored)?))
+            }
+            None => None,
+        };
+        if let Some(probe) = self.probe.take() {
+            let reached = found.as_ref().map(|(key, _)| match self.direction {
+                Direction::Forward => Edge::Before(key.clone()),
+                Direction::Backward => Edge::After(key.clone()),
+            });
+            base.hollows.learn(probe, reached);
+        }
+        Ok(found)
+    }
+}
+
+/// Versions to save, in order of table and key, and for one key newest first.
+pub struct Batch<'a> {
+    base: &'a Base,
+    latest: tree::Batch<'a>,
+    history: tree::Batch<'a>,
+    hollows: hollows::BatchWatch<'a>,
+    dead_bytes: u64,
+    written_bytes: BTreeMap<TableId, u64>,
+}
+
+impl Batch<'_> {
+    /// Saves a key's newest version. A delete stays as a marker, for older readers to find.
+    pub fn put(&mut self, table: TableId, key: &[u8], row: &Row) -> Result<()> {
+        let stored_key = row::latest_key(table, key);
+        let bytes = (key.len() + row.value.as_ref().map_or(0, |value| value.len())) as u64 + ROW_OVERHEAD;
+        if row.value.is_none() {
+            self.dead_bytes += bytes + self.stored_bytes(&stored_key)?.unwrap_or(0);
+        }
+        *self.written_bytes.entry(table).or_default() += bytes;
+        self.hollows.fill(table, key);
+        self.latest.write(&stored_key, Some(row::encode(row.wts, row.value.as_deref())))
+    }
+
+    /// Removes every trace of a key, whose delete every reader sees.
+    pub fn erase(&mut self, table: TableId, key: &[u8]) -> Result<()> {
+        let stored_key = row::latest_key(table, key);
+        let Some(bytes) = self.stored_bytes(&stored_key)? else { return Ok(()) };
+        self.dead_bytes += bytes;
+        self.latest.write(&stored_key, None)
+    }
+
+    fn stored_bytes(&self, stored_key: &[u8]) -> Result<Option<u64>> {
+        Ok(self.base.latest.get(stored_key)?.map(|stored| (stored_key.len() + stored.len()) as u64))
+    }
+
+    /// Saves a version that was superseded at `until`.
+    pub fn archive(&mut self, table: TableId, key: &[u8], row: &Row, until: Ts) -> Result<()> {
+        self.history
+            .write(&row::history_key(table, key, row.wts), Some(row::encode(until, row.value.as_deref())))
+    }
+
+    /// Returns the bytes written to each table.
+    pub(super) fn finish(self) -> Result<BTreeMap<TableId, u64>> {
+        // History first: a reader that finds a newer row in `latest` turns to it at once.
+        self.history.finish()?;
+        self.hollows.publish(|| self.latest.finish())?;
+        self.base.generation.fetch_add(1, SeqCst);
+        self.base.dead_bytes.fetch_add(self.dead_bytes, Relaxed);
+        Ok(self.written_bytes)
+    }
+}

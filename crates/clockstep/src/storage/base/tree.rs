@@ -1,0 +1,136 @@
+//! One LSM tree, written only in sorted batches. The only file that calls `lsm-tree`'s tree.
+
+use super::damage;
+use crate::model::{Error, ErrorKind, Result};
+use lsm_tree::compaction::{Factory, Leveled};
+use lsm_tree::config::{HashRatioPolicy, PinningPolicy};
+use lsm_tree::{AbstractTree, AnyIngestion, AnyTree, Cache, Config, DescriptorTable, Guard};
+use lsm_tree::{SeqNo, SequenceNumberCounter, Slice};
+use std::ops::RangeBounds;
+use std::path::PathBuf;
+use std::sync::{Arc, OnceLock};
+
+/// We keep our own versions, so the tree is always read, and collected, as of now.
+const NOW: SeqNo = SeqNo::MAX;
+const TABLE_FILE_BYTES: u64 = 16 << 20;
+const OPEN_FILES: usize = 128;
+
+pub struct Tree {
+    path: PathBuf,
+    tree: AnyTree,
+    /// Rises with each batch and each compaction.
+    changes: SequenceNumberCounter,
+    /// Finding damage reads the whole tree, so it is done once.
+    damage: OnceLock<Error>,
+}
+
+pub type Rows = Box<dyn DoubleEndedIterator<Item = lsm_tree::Result<(Slice, Slice)>> + Send>;
+
+impl Tree {
+    /// Creates the tree if its directory is missing.
+    pub fn open(path: PathBuf, cache: Arc<Cache>, filter: Arc<dyn Factory>) -> Result<Self> {
+        if path.exists() {
+            damage::check_before_open(&path)?;
+        }
+        let changes = SequenceNumberCounter::default();
+        // Filters and indexes go through the cache in pieces, so memory does not grow with the data.
+        let config = Config::new(&path, changes.clone(), SequenceNumberCounter::default())
+            .use_cache(cache)
+            .use_descriptor_table(Some(Arc::new(DescriptorTable::new(OPEN_FILES))))
+            .filter_block_partitioning_policy(PinningPolicy::all(true))
+            .index_block_partitioning_policy(PinningPolicy::all(true))
+            .filter_block_pinning_policy(PinningPolicy::all(false))
+            .index_block_pinning_policy(PinningPolicy::all(false))
+            .data_block_hash_ratio_policy(HashRatioPolicy::all(1.33))
+            .with_compaction_filter_factory(Some(filter));
+        let damage = OnceLock::new();
+        let tree = config.open().map_err(|error| explain(&path, &damage, "open", error))?;
+        // A new batch must outrank all that is stored.
+        changes.set(tree.get_highest_persisted_seqno().map_or(1, |highest| highest + 1));
+        Ok(Self { path, tree, changes, damage })
+    }
+
+    pub fn explain(&self, action: &str, error: lsm_tree::Error) -> Error {
+        explain(&self.path, &self.damage, action, error)
+    }
+
+    /// For a row that passed its checksum and still makes no sense.
+    pub fn malformed(&self) -> Error {
+        Error::new(ErrorKind::Damaged, format!("{:?} holds a malformed row", self.path))
+    }
+
+    pub fn get(&self, key: &[u8]) -> Result<Option<Slice>> {
+        self.tree.get(key, NOW).map_err(|error| self.explain("read", error))
+    }
+
+    /// The rows as they are now; later batches and compactions do not show.
+    pub fn range<K: AsRef<[u8]>>(&self, range: impl RangeBounds<K>) -> Rows {
+        Box::new(self.tree.range(range, NOW, None).map(Guard::into_inner))
+    }
+
+    pub fn batch(&self) -> Batch<'_> {
+        Batch { tree: self, ingestion: None }
+    }
+
+    pub fn disk_bytes(&self) -> u64 {
+        self.tree.disk_space()
+    }
+
+    /// The batches not yet compacted. Each slows every read.
+    pub fn backlog(&self) -> usize {
+        self.tree.l0_run_count()
+    }
+
+    /// One step of levelled compaction. Returns whether there may be more to do.
+    pub fn compact_step(&self) -> Result<bool> {
+        let before = self.changes.get();
+        let strategy = Arc::new(Leveled::default().with_table_target_size(TABLE_FILE_BYTES));
+        self.tree.compact(strategy, NOW).map_err(|error| self.explain("compact", error))?;
+        Ok(self.changes.get() != before)
+    }
+
+    pub fn compact_fully(&self) -> Result<()> {
+        self.tree.major_compact(TABLE_FILE_BYTES, NOW).map_err(|error| self.explain("compact", error))
+    }
+}
+
+fn explain(path: &std::path::Path, known: &OnceLock<Error>, action: &str, error: lsm_tree::Error) -> Error {
+    match error {
+        lsm_tree::Error::Io(error) if error.kind() != std::io::ErrorKind::UnexpectedEof => {
+            Error::io(action, path, error)
+        }
+        error => {
+            let vague = || Error::new(ErrorKind::Damaged, format!("{path:?} is damaged: {error}"));
+            known.get_or_init(|| damage::locate(path).err().unwrap_or_else(vague)).clone()
+        }
+    }
+}
+
+/// Rows in ascending order of key. They appear together, durably, at `finish`.
+pub struct Batch<'a> {
+    tree: &'a Tree,
+    /// Started at the first row, since an empty one leaves a stray file.
+    ingestion: Option<AnyIngestion<'a>>,
+}
+
+impl Batch<'_> {
+    /// No value removes the key.
+    pub fn write(&mut self, key: &[u8], value: Option<Slice>) -> Result<()> {
+        let explain = |error| self.tree.explain("write to", error);
+        let ingestion = match &mut self.ingestion {
+            Some(ingestion) => ingestion,
+            none => none.insert(self.tree.tree.ingestion().map_err(explain)?),
+        };
+        match value {
+            Some(value) => ingestion.write(key, value),
+            None => ingestion.write_tombstone(key),
+        }
+        .map_err(explain)
+    }
+
+    pub fn finish(self) -> Result<()> {
+        self.ingestion
+            .map_or(Ok(()), AnyIngestion::finish)
+            .map_err(|error| self.tree.explain("write to", error))
+    }
+}

@@ -1,0 +1,139 @@
+//! The bytes of a log frame: header, body, end mark. See `docs/format.md`.
+
+use crate::model::{TableId, Ts};
+use crate::storage::codec::{Decoder, put_bytes, put_varint};
+use xxhash_rust::xxh3::{xxh3_64, xxh3_64_with_seed};
+
+pub const HEADER_BYTES: usize = 28;
+const CHECKED_HEADER_BYTES: usize = 20;
+/// Not zero, so that it shows whether the frame's last sector was written.
+pub const END_MARK: u8 = 0xC5;
+
+const COMMIT: u8 = 1;
+const SEAL: u8 = 2;
+const PUT: u8 = 1;
+const DELETE: u8 = 2;
+
+/// Where a frame lies. A header is valid only there.
+#[derive(Clone, Copy)]
+pub struct Place {
+    pub salt: u64,
+    pub segment: u64,
+    pub offset: u64,
+}
+
+impl Place {
+    fn checksum(self, header: &[u8]) -> u64 {
+        let seed = self.salt ^ self.segment.rotate_left(40) ^ self.offset;
+        xxh3_64_with_seed(&header[..CHECKED_HEADER_BYTES], seed)
+    }
+}
+
+pub struct Header {
+    pub body_bytes: u32,
+    body_checksum: u64,
+    /// How much of the segment was known to be on disk when the frame was appended.
+    pub synced: u64,
+}
+
+impl Header {
+    pub fn decode(bytes: &[u8], place: Place) -> Option<Self> {
+        let mut input = Decoder(bytes);
+        let body_bytes = input.u32().filter(|&len| len > 0)?;
+        let header = Self { body_bytes, body_checksum: input.u64()?, synced: input.u64()? };
+        (input.u64()? == place.checksum(bytes)).then_some(header)
+    }
+
+    pub fn frame_bytes(&self) -> u64 {
+        HEADER_BYTES as u64 + u64::from(self.body_bytes) + 1
+    }
+
+    pub fn matches(&self, body: &[u8]) -> bool {
+        xxh3_64(body) == self.body_checksum
+    }
+}
+
+/// One write of a transaction. No value means a delete.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Change<'a> {
+    pub table: TableId,
+    pub key: &'a [u8],
+    pub value: Option<&'a [u8]>,
+}
+
+/// A frame that lacks only what depends on its place, so that the costly part needs no lock.
+pub struct Frame(Vec<u8>);
+
+impl Frame {
+    pub fn commit<'a>(ts: Ts, changes: impl Iterator<Item = Change<'a>> + Clone) -> Self {
+        let size = |change: Change| change.key.len() + change.value.map_or(0, <[u8]>::len) + 8;
+        let mut bytes = Self::start(COMMIT, changes.clone().map(size).sum());
+        bytes.extend(ts.to_le_bytes());
+        for Change { table, key, value } in changes {
+            bytes.push(if value.is_some() { PUT } else { DELETE });
+            put_varint(&mut bytes, table.into());
+            put_bytes(&mut bytes, key);
+            if let Some(value) = value {
+                put_bytes(&mut bytes, value);
+            }
+        }
+        Self::finish(bytes)
+    }
+
+    /// The last frame of a segment: the log goes on in the next.
+    pub fn seal() -> Self {
+        Self::finish(Self::start(SEAL, 0))
+    }
+
+    fn start(kind: u8, capacity: usize) -> Vec<u8> {
+        let mut bytes = Vec::with_capacity(HEADER_BYTES + capacity + 16);
+        bytes.resize(HEADER_BYTES, 0);
+        bytes.push(kind);
+        bytes
+    }
+
+    fn finish(mut bytes: Vec<u8>) -> Self {
+        let (header, body) = bytes.split_at_mut(HEADER_BYTES);
+        let len = u32::try_from(body.len()).expect("the transaction limit keeps a frame under 4 GiB");
+        header[..4].copy_from_slice(&len.to_le_bytes());
+        header[4..12].copy_from_slice(&xxh3_64(body).to_le_bytes());
+        bytes.push(END_MARK);
+        Self(bytes)
+    }
+
+    pub fn placed(mut self, place: Place, synced: u64) -> Vec<u8> {
+        self.0[12..CHECKED_HEADER_BYTES].copy_from_slice(&synced.to_le_bytes());
+        let checksum = place.checksum(&self.0);
+        self.0[CHECKED_HEADER_BYTES..HEADER_BYTES].copy_from_slice(&checksum.to_le_bytes());
+        self.0
+    }
+}
+
+pub enum Body<'a> {
+    Commit(Ts, Vec<Change<'a>>),
+    Seal,
+}
+
+impl<'a> Body<'a> {
+    pub fn decode(body: &'a [u8]) -> Option<Self> {
+        let mut input = Decoder(body);
+        match input.u8()? {
+            SEAL => Some(Self::Seal),
+            COMMIT => {
+                let (ts, mut changes) = (input.u64()?, Vec::new());
+                while let Some(operation) = input.u8() {
+                    let (table, key) = (input.varint()?, input.bytes()?);
+                    let value = match operation {
+                        PUT => Some(input.bytes()?),
+                        DELETE => None,
+                        _ => return None,
+                    };
+                    crate::model::limits::check_key(key).ok()?;
+                    changes.push(Change { table, key, value });
+                }
+                Some(Self::Commit(ts, changes))
+            }
+            _ => None,
+        }
+    }
+}

@@ -1,0 +1,217 @@
+//! The redo log, with group commit.
+//!
+//! A commit appends its frame to a buffer, which fixes its place, and later waits for that place to
+//! be durable. Whoever waits while no sync is running writes and syncs the buffer for everyone.
+
+mod frame;
+pub(super) mod reader;
+pub(super) mod segment;
+#[cfg(test)]
+mod tests;
+
+pub use frame::{Change, Frame};
+
+use super::{Durability, health::Health};
+use crate::model::{Error, ErrorKind, Lsn, Result, limits::DISK_WAIT};
+use frame::Place;
+use parking_lot::{Condvar, Mutex};
+use segment::Segment;
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering::SeqCst};
+use std::time::Instant;
+
+/// A batch this large spends its time on the data, not on growing the file.
+const LARGE_BATCH: usize = 32 << 10;
+
+/// Locks are taken in the order `syncing`, `segment`, `tail`.
+pub struct Log {
+    directory: PathBuf,
+    durability: Durability,
+    health: Arc<Health>,
+    /// Syncs never overlap: of two at once, only one might hear of an error.
+    syncing: Mutex<bool>,
+    sync_ended: Condvar,
+    segment: Mutex<Segment>,
+    tail: Mutex<Tail>,
+    appended: AtomicU64,
+    written: AtomicU64,
+    synced: AtomicU64,
+}
+
+struct Tail {
+    /// Appended and not yet written: at most one frame for each committing thread.
+    pending: Vec<u8>,
+    next: Place,
+}
+
+/// The right to sync.
+struct SyncTurn<'a>(&'a Log);
+
+impl Drop for SyncTurn<'_> {
+    fn drop(&mut self) {
+        *self.0.syncing.lock() = false;
+        self.0.sync_ended.notify_all();
+    }
+}
+
+impl Log {
+    /// Starts at the beginning of an empty segment.
+    pub fn start(
+        directory: PathBuf,
+        salt: u64,
+        segment: u64,
+        durability: Durability,
+        health: Arc<Health>,
+    ) -> Result<Self> {
+        Ok(Self {
+            segment: Mutex::new(Segment::create(&directory, segment)?),
+            tail: Mutex::new(Tail { pending: Vec::new(), next: Place { salt, segment, offset: 0 } }),
+            directory,
+            durability,
+            health,
+            syncing: Mutex::new(false),
+            sync_ended: Condvar::new(),
+            appended: AtomicU64::new(0),
+            written: AtomicU64::new(0),
+            synced: AtomicU64::new(0),
+        })
+    }
+
+    /// Does no I/O. Returns the position to [`wait`](Self::wait) for.
+    pub fn append(&self, frame: Frame) -> Result<Lsn> {
+        self.health.check()?;
+        Ok(self.push(&mut self.tail.lock(), frame))
+    }
+
+    fn push(&self, tail: &mut Tail, frame: Frame) -> Lsn {
+        let start = self.appended();
+        let unsynced = start - self.synced.load(SeqCst);
+        let bytes = frame.placed(tail.next, tail.next.offset.saturating_sub(unsynced));
+        let len = bytes.len() as u64;
+        if tail.pending.is_empty() {
+            tail.pending = bytes;
+        } else {
+            tail.pending.extend_from_slice(&bytes);
+        }
+        tail.next.offset += len;
+        self.appended.store(start + len, SeqCst);
+        start + len
+    }
+
+    pub fn appended(&self) -> Lsn {
+        self.appended.load(SeqCst)
+    }
+
+    /// Returns once the log up to `lsn` is as durable as the database promises.
+    #[inline]
+    pub fn wait(&self, lsn: Lsn) -> Result<()> {
+        if lsn == 0 {
+            return Ok(());
+        }
+        let outcome = match self.durability {
+            Durability::Sync => self.sync_to(lsn),
+            Durability::Buffered => self.write_to(lsn),
+        };
+        outcome.map_err(|error| {
+            let cause = self.health.failure().unwrap_or(&error);
+            let message =
+                format!("the outcome of a commit is unknown until the database is reopened: {cause}");
+            Error::new(ErrorKind::OutcomeUnknown, message)
+        })
+    }
+
+    /// Puts all that has been appended on disk.
+    pub fn sync(&self) -> Result<()> {
+        self.health.check()?;
+        self.sync_to(self.appended())
+    }
+
+    fn write_to(&self, lsn: Lsn) -> Result<()> {
+        let done = || self.written.load(SeqCst) >= lsn;
+        if done() {
+            return Ok(());
+        }
+        let mut segment = match self.segment.try_lock() {
+            Some(segment) => segment,
+            None => self.segment.try_lock_for(DISK_WAIT).ok_or_else(|| self.stuck())?,
+        };
+        if done() { Ok(()) } else { self.write_pending(&mut segment).map(drop) }
+    }
+
+    fn write_pending(&self, segment: &mut Segment) -> Result<Lsn> {
+        self.health.guard(|| {
+            let mut tail = self.tail.lock();
+            let (batch, end) = (std::mem::take(&mut tail.pending), self.appended());
+            drop(tail);
+            segment.append(&batch)?;
+            if self.durability == Durability::Sync && batch.len() < LARGE_BATCH {
+                segment.prepare_ahead()?;
+            }
+            self.written.store(end, SeqCst);
+            Ok(end)
+        })
+    }
+
+    fn sync_to(&self, lsn: Lsn) -> Result<()> {
+        let Some(_turn) = self.sync_turn(lsn)? else { return Ok(()) };
+        let mut segment = self.segment.lock();
+        let (end, file) = (self.write_pending(&mut segment)?, segment.file.clone());
+        drop(segment);
+        self.health.guard(|| file.sync())?;
+        self.synced.store(end, SeqCst);
+        Ok(())
+    }
+
+    /// Waits for the right to sync, or gives `None` once another thread has synced `lsn`.
+    fn sync_turn(&self, lsn: Lsn) -> Result<Option<SyncTurn<'_>>> {
+        let done = || self.synced.load(SeqCst) >= lsn;
+        if done() {
+            return Ok(None);
+        }
+        let deadline = Instant::now() + DISK_WAIT;
+        let mut syncing = self.syncing.lock();
+        while !done() {
+            if !std::mem::replace(&mut *syncing, true) {
+                return Ok(Some(SyncTurn(self)));
+            }
+            if self.sync_ended.wait_until(&mut syncing, deadline).timed_out() {
+                drop(syncing);
+                return Err(self.stuck());
+            }
+        }
+        Ok(None)
+    }
+
+    /// A disk that does not answer has failed.
+    fn stuck(&self) -> Error {
+        let error = Error::timeout(DISK_WAIT, format_args!("the disk to write {:?}", self.directory));
+        self.health.fail(&error);
+        error
+    }
+
+    /// Goes on in a new segment, and returns its number and the position at which it starts.
+    /// One thread at a time may call this.
+    pub fn rotate(&self) -> Result<(u64, Lsn)> {
+        self.health.guard(|| {
+            let number = self.tail.lock().next.segment + 1;
+            let next = Segment::create(&self.directory, number)?;
+            // Most of the old segment is synced here, while commits still flow.
+            self.sync()?;
+
+            let _turn = self.sync_turn(Lsn::MAX)?;
+            let mut segment = self.segment.lock();
+            let mut tail = self.tail.lock();
+            let end = self.push(&mut tail, Frame::seal());
+            let batch = std::mem::take(&mut tail.pending);
+            tail.next = Place { segment: number, offset: 0, ..tail.next };
+            drop(tail);
+            // A failure is recorded before the locks go, or the next writer would carry on after a gap.
+            self.health.guard(|| segment.append(&batch).and_then(|()| segment.file.sync()))?;
+            *segment = next;
+            self.written.store(end, SeqCst);
+            self.synced.store(end, SeqCst);
+            Ok((number, end))
+        })
+    }
+}

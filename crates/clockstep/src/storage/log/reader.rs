@@ -1,0 +1,140 @@
+//! Reads the log after a crash, and tells a torn tail from damage.
+//!
+//! A crash leaves unsynced sectors either written or zero, in any mixture. So a bad frame is a torn
+//! tail only if nothing shows that it had been synced, and it looks the way a crash leaves it.
+
+use super::frame::{Body, Change, END_MARK, HEADER_BYTES, Header, Place};
+use super::segment;
+use crate::model::{Error, Result, Ts};
+use crate::storage::files::{self, Context};
+use std::fs::File;
+use std::io::{self, BufReader, Read, Seek, SeekFrom};
+use std::path::Path;
+
+const SECTOR: u64 = 512;
+
+/// Passes each commit from segment `first` on to `apply`, in log order.
+/// Returns the number of an empty or new segment in which the log can go on.
+pub fn replay(
+    directory: &Path,
+    salt: u64,
+    first: u64,
+    mut apply: impl FnMut(Ts, &[Change]) -> Result<()>,
+) -> Result<u64> {
+    let numbers = segment::list(directory)?;
+    let mut place = Place { salt, segment: first, offset: 0 };
+    loop {
+        let path = segment::path(directory, place.segment);
+        if !numbers.contains(&place.segment) {
+            return Err(Error::missing(&path));
+        }
+        let mut reader = SegmentReader::open(&path, place)?;
+        if reader.replay(&mut apply)? {
+            place.segment += 1;
+            continue;
+        }
+        // A segment is synced with its seal before the next gets its first byte.
+        for &later in numbers.iter().filter(|&&number| number > place.segment) {
+            if files::size(&segment::path(directory, later))? > 0 {
+                return Err(reader.damaged("the segment breaks off, yet the log goes on in a later one"));
+            }
+        }
+        return Ok(place.segment + u64::from(reader.size > 0));
+    }
+}
+
+struct SegmentReader<'a> {
+    path: &'a Path,
+    file: BufReader<File>,
+    size: u64,
+    /// Of the next frame.
+    place: Place,
+}
+
+impl<'a> SegmentReader<'a> {
+    fn open(path: &'a Path, place: Place) -> Result<Self> {
+        let file = File::options().read(true).write(true).open(path).context("open", path)?;
+        let size = files::size(path)?;
+        if size > 0 {
+            // What is replayed enters the base store, which must never be ahead of the log.
+            file.sync_data().context("sync", path)?;
+        }
+        Ok(Self { path, file: BufReader::with_capacity(64 << 10, file), size, place })
+    }
+
+    /// Returns whether the segment ends in a seal.
+    fn replay(&mut self, apply: &mut impl FnMut(Ts, &[Change]) -> Result<()>) -> Result<bool> {
+        let mut bytes = Vec::new();
+        loop {
+            self.read(HEADER_BYTES as u64, &mut bytes)?;
+            let Some(header) = Header::decode(&bytes, self.place) else {
+                return self.judge(HEADER_BYTES as u64, false).map(|()| false);
+            };
+            self.read(u64::from(header.body_bytes) + 1, &mut bytes)?;
+            let ends_well = bytes.get(header.body_bytes as usize) == Some(&END_MARK);
+            bytes.pop();
+            if !(ends_well && header.matches(&bytes)) {
+                return self.judge(header.frame_bytes(), ends_well).map(|()| false);
+            }
+            match Body::decode(&bytes).ok_or_else(|| self.damaged("the frame is malformed"))? {
+                Body::Commit(ts, changes) => apply(ts, &changes)?,
+                Body::Seal => return Ok(true),
+            }
+            self.place.offset += header.frame_bytes();
+        }
+    }
+
+    /// Reads fewer bytes at the end of the file.
+    fn read(&mut self, len: u64, out: &mut Vec<u8>) -> Result<()> {
+        out.clear();
+        out.reserve_exact(len.min(self.size) as usize);
+        self.file.by_ref().take(len).read_to_end(out).map(drop).context("read", self.path)
+    }
+
+    /// `Ok` if the bad frame of `len` bytes is a torn tail. `both_ends`: its header and end mark are right.
+    fn judge(&mut self, len: u64, both_ends: bool) -> Result<()> {
+        let later = self.latest_sync_claimed().context("read", self.path)?;
+        if later.is_some_and(|synced| synced > self.place.offset) {
+            return Err(self.damaged("a frame that had been synced fails its checksum"));
+        }
+        if (later.is_some() || both_ends) && !self.has_unwritten_sector(len).context("read", self.path)? {
+            return Err(self.damaged("a frame that was written whole fails its checksum"));
+        }
+        Ok(())
+    }
+
+    /// The largest `synced` among the valid headers beyond the bad frame's start, if there are any.
+    fn latest_sync_claimed(&mut self) -> io::Result<Option<u64>> {
+        let (mut latest, mut window, mut offset) = (None, Vec::new(), self.place.offset + 1);
+        self.file.seek(SeekFrom::Start(offset))?;
+        while self.file.by_ref().take(64 << 10).read_to_end(&mut window)? > 0 {
+            for bytes in window.windows(HEADER_BYTES) {
+                let header = Header::decode(bytes, Place { offset, ..self.place });
+                latest = latest.max(header.map(|header| header.synced));
+                offset += 1;
+            }
+            window.drain(..window.len().saturating_sub(HEADER_BYTES - 1));
+        }
+        Ok(latest)
+    }
+
+    /// Whether a sector that the frame touches holds only zeros from the frame's start on.
+    fn has_unwritten_sector(&mut self, len: u64) -> io::Result<bool> {
+        let (mut offset, mut sector) = (self.place.offset, Vec::new());
+        self.file.seek(SeekFrom::Start(offset))?;
+        while offset < self.place.offset + len {
+            let rest = SECTOR - offset % SECTOR;
+            sector.clear();
+            self.file.by_ref().take(rest).read_to_end(&mut sector)?;
+            if sector.iter().all(|&byte| byte == 0) {
+                return Ok(true);
+            }
+            offset += rest;
+        }
+        Ok(false)
+    }
+
+    fn damaged(&self, what: &str) -> Error {
+        Error::damaged(self.path, self.place.offset, what)
+    }
+}

@@ -1,0 +1,150 @@
+use super::*;
+use crate::model::Ts;
+use std::fs;
+use std::path::Path;
+
+const SALT: u64 = 42;
+
+fn start(directory: &Path, durability: Durability) -> Log {
+    Log::start(directory.to_owned(), SALT, 1, durability, Arc::default()).unwrap()
+}
+
+/// Returns where the frame ends.
+fn commit(log: &Log, ts: Ts, value: &[u8]) -> usize {
+    let change = Change { table: 1, key: b"key", value: Some(value) };
+    let lsn = log.append(Frame::commit(ts, [change].into_iter())).unwrap();
+    log.wait(lsn).unwrap();
+    lsn as usize
+}
+
+fn replay(directory: &Path) -> Result<Vec<Ts>> {
+    let mut seen = Vec::new();
+    let collect = |ts, _: &[Change]| {
+        seen.push(ts);
+        Ok(())
+    };
+    reader::replay(directory, SALT, 1, collect).map(|_| seen)
+}
+
+/// Writes three commits, and returns the segment's bytes and the end of each frame.
+fn three_commits(directory: &Path, durability: Durability, value_bytes: usize) -> (Vec<u8>, [usize; 3]) {
+    let log = start(directory, durability);
+    let ends = [1, 2, 3].map(|ts| commit(&log, ts, &vec![7; value_bytes]));
+    (fs::read(segment::path(directory, 1)).unwrap(), ends)
+}
+
+fn replay_bytes(directory: &Path, bytes: &[u8]) -> Result<Vec<Ts>> {
+    fs::write(segment::path(directory, 1), bytes).unwrap();
+    replay(directory)
+}
+
+#[test]
+fn a_tail_cut_zeroed_or_garbled_at_any_byte_is_dropped() {
+    let dir = tempfile::tempdir().unwrap();
+    let (bytes, ends) = three_commits(dir.path(), Durability::Sync, 20);
+    assert_eq!(replay(dir.path()).unwrap(), [1, 2, 3]);
+    for cut in ends[1]..ends[2] {
+        assert_eq!(replay_bytes(dir.path(), &bytes[..cut]).unwrap(), [1, 2], "cut at {cut}");
+        for filler in [0, 0xEE] {
+            let torn = [&bytes[..cut], &[filler; 600]].concat();
+            assert_eq!(replay_bytes(dir.path(), &torn).unwrap(), [1, 2], "{filler} from {cut}");
+        }
+    }
+}
+
+#[test]
+fn a_flipped_bit_is_damage_everywhere_but_at_the_ends_of_the_last_frame() {
+    for durability in [Durability::Sync, Durability::Buffered] {
+        let dir = tempfile::tempdir().unwrap();
+        let (mut bytes, ends) = three_commits(dir.path(), durability, 5);
+        bytes.truncate(ends[2] + 100);
+        for at in (0..ends[1]).chain(ends[1] + frame::HEADER_BYTES..ends[2] - 1) {
+            let mut flipped = bytes.clone();
+            flipped[at] ^= 1 << (at % 8);
+            let error = replay_bytes(dir.path(), &flipped).unwrap_err();
+            let frame_start = ends.into_iter().rfind(|&end| end <= at).unwrap_or(0);
+            let expected = format!("000000000001.log\" is damaged at offset {frame_start}:");
+            assert!(error.to_string().contains(&expected), "{durability:?}, byte {at}: {error}");
+        }
+    }
+}
+
+#[test]
+fn a_lost_sector_is_a_torn_tail_unless_it_had_been_synced() {
+    let lose_a_sector = |durability| {
+        let dir = tempfile::tempdir().unwrap();
+        let (mut bytes, ends) = three_commits(dir.path(), durability, 2000);
+        let sector = ends[0].next_multiple_of(512) + 512;
+        bytes[sector..sector + 512].fill(0);
+        replay_bytes(dir.path(), &bytes)
+    };
+    assert_eq!(lose_a_sector(Durability::Buffered).unwrap(), [1]);
+    assert_eq!(lose_a_sector(Durability::Sync).unwrap_err().kind(), ErrorKind::Damaged);
+}
+
+#[test]
+fn frames_inside_a_value_are_not_mistaken_for_later_ones() {
+    let (inner, outer) = (tempfile::tempdir().unwrap(), tempfile::tempdir().unwrap());
+    let (other_log, ends) = three_commits(inner.path(), Durability::Sync, 5);
+    let end = commit(&start(outer.path(), Durability::Buffered), 1, &other_log[..ends[2]]);
+    let bytes = fs::read(segment::path(outer.path(), 1)).unwrap();
+    assert_eq!(replay_bytes(outer.path(), &bytes[..end - 1]).unwrap(), []);
+}
+
+#[test]
+fn a_segment_that_is_missing_or_breaks_off_before_another_is_damage() {
+    let dir = tempfile::tempdir().unwrap();
+    let log = start(dir.path(), Durability::Buffered);
+    let end = commit(&log, 1, b"first");
+    log.rotate().unwrap();
+    commit(&log, 2, b"second");
+    assert_eq!(replay(dir.path()).unwrap(), [1, 2]);
+
+    let sealed = fs::read(segment::path(dir.path(), 1)).unwrap();
+    let error = replay_bytes(dir.path(), &sealed[..end]).unwrap_err();
+    assert!(error.to_string().contains(&format!("damaged at offset {end}")), "{error}");
+
+    fs::remove_file(segment::path(dir.path(), 2)).unwrap();
+    let error = replay_bytes(dir.path(), &sealed).unwrap_err();
+    assert!(error.to_string().contains("000000000002.log\" is missing"), "{error}");
+}
+
+#[test]
+fn commits_that_race_with_rotation_all_reach_the_log() {
+    let dir = tempfile::tempdir().unwrap();
+    let log = start(dir.path(), Durability::Sync);
+    std::thread::scope(|scope| {
+        for thread in 0..8 {
+            let log = &log;
+            scope.spawn(move || (0..50).map(|step| commit(log, thread * 50 + step, b"value")).max());
+        }
+        for _ in 0..5 {
+            log.rotate().unwrap();
+        }
+    });
+    let mut seen = replay(dir.path()).unwrap();
+    seen.sort_unstable();
+    assert_eq!(seen, Vec::from_iter(0..400));
+}
+
+/// `/dev/null` takes writes and fails syncs; `/dev/full` fails writes.
+#[cfg(target_os = "linux")]
+#[test]
+fn after_a_failed_sync_or_write_the_log_refuses_more_and_says_why() {
+    for (device, cause) in [("/dev/null", "cannot sync"), ("/dev/full", "No space left")] {
+        let dir = tempfile::tempdir().unwrap();
+        let log = start(dir.path(), Durability::Sync);
+        let durable = commit(&log, 1, b"kept") as Lsn;
+        log.segment.lock().redirect(Path::new(device));
+
+        let error = log.wait(log.append(Frame::seal()).unwrap()).unwrap_err();
+        assert_eq!(error.kind(), ErrorKind::OutcomeUnknown);
+        assert!(error.to_string().contains(cause), "{error}");
+        for error in [log.append(Frame::seal()).unwrap_err(), log.sync().unwrap_err()] {
+            assert_eq!(error.kind(), ErrorKind::WritesRefused);
+            assert!(error.to_string().contains(cause), "{error}");
+        }
+        log.wait(durable).unwrap();
+        assert_eq!(replay(dir.path()).unwrap(), [1]);
+    }
+}
