@@ -1,0 +1,67 @@
+//! Clockstep on its default protocol. Without fsync, each commit is still written to the log.
+
+use crate::store::{Body, CACHE_BYTES, Config, Store, Txn, Visitor, copy_out};
+use anyhow::Result;
+use clockstep::{Database, Durability, Options, Scan, Snapshot, Table, Transaction};
+
+pub struct Clockstep {
+    db: Database,
+    table: Table,
+}
+
+pub fn open(config: &Config) -> Result<Clockstep> {
+    let durability = if config.fsync { Durability::Sync } else { Durability::Buffered };
+    let db = Options::new().durability(durability).memory_budget(CACHE_BYTES).open(config.dir)?;
+    Ok(Clockstep { table: db.table("kv")?, db })
+}
+
+impl Store for Clockstep {
+    fn write(&self, body: Body) -> Result<u64> {
+        let mut attempts = 0;
+        self.db.transact(|txn| {
+            attempts += 1;
+            body(&mut (txn, &self.table))
+        })?;
+        Ok(attempts - 1)
+    }
+
+    fn read(&self, body: Body) -> Result<()> {
+        body(&mut (self.db.snapshot()?, &self.table))
+    }
+
+    fn settle(&self) -> Result<()> {
+        Ok(self.db.checkpoint()?)
+    }
+}
+
+fn visit_all(rows: Scan, visit: Visitor) -> Result<()> {
+    for row in rows {
+        let (key, value) = row?;
+        visit(&key, &value);
+    }
+    Ok(())
+}
+
+impl Txn for (Snapshot, &Table) {
+    fn get(&mut self, key: &[u8], out: &mut Vec<u8>) -> Result<bool> {
+        Ok(copy_out(self.0.get(self.1, key)?, out))
+    }
+
+    fn scan(&mut self, from: &[u8], to: &[u8], visit: Visitor) -> Result<()> {
+        visit_all(self.0.range(self.1, from..to), visit)
+    }
+}
+
+impl Txn for (&Transaction, &Table) {
+    fn get(&mut self, key: &[u8], out: &mut Vec<u8>) -> Result<bool> {
+        Ok(copy_out(self.0.get(self.1, key)?, out))
+    }
+
+    fn put(&mut self, key: &[u8], value: &[u8]) -> Result<()> {
+        Ok(self.0.insert(self.1, key, value)?)
+    }
+
+    fn scan(&mut self, from: &[u8], to: &[u8], visit: Visitor) -> Result<()> {
+        visit_all(self.0.range(self.1, from..to), visit)
+    }
+}
