@@ -39,7 +39,8 @@ mod storage;
 
 mod model;
 
-pub use api::{Database, KeyRange, Options, Scan, Snapshot, Table, Transaction};
-pub use model::{Bytes, Conflict, Error, ErrorKind, Result, Rule, Timestamp};
+pub use api::{Database, KeyRange, Options, Scan, Snapshot, Table, Transaction, TransactionOptions};
+pub use engine::Stats;
+pub use model::{Bytes, Conflict, Error, ErrorKind, Isolation, Result, Rule, Timestamp, TimestampSource};
 pub use protocol::Protocol;
 pub use storage::Durability;

@@ -1,5 +1,5 @@
-use super::{Options, Shared, Snapshot, Table, Transaction};
-use crate::engine::{Attempts, Engine, Running, Settings, Txn};
+use super::{Options, Shared, Snapshot, Table, Transaction, TransactionOptions};
+use crate::engine::{Attempts, Engine, Running, Settings, Stats, Txn};
 use crate::model::{Error, ErrorKind, Result};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
@@ -44,7 +44,16 @@ impl Database {
 
     /// Begins a transaction, which the caller commits and, after a conflict, retries.
     pub fn begin(&self) -> Result<Transaction> {
-        Ok(Transaction::new(&self.0, Txn::begin(&self.0.engine)?))
+        self.begin_with(&TransactionOptions::new())
+    }
+
+    /// [`begin`](Self::begin) with options.
+    pub fn begin_with(&self, options: &TransactionOptions) -> Result<Transaction> {
+        self.attempt(options, &mut Attempts::start(options.0.time_limit))
+    }
+
+    fn attempt(&self, options: &TransactionOptions, attempts: &mut Attempts) -> Result<Transaction> {
+        Ok(Transaction::new(&self.0, Txn::begin(&self.0.engine, &options.0, attempts)?))
     }
 
     /// Takes a snapshot of all commits acknowledged so far.
@@ -74,14 +83,21 @@ impl Database {
     /// ```
     pub fn transact<T, E: From<Error>>(
         &self,
+        body: impl FnMut(&Transaction) -> Result<T, E>,
+    ) -> Result<T, E> {
+        self.transact_with(&TransactionOptions::new(), body)
+    }
+
+    /// [`transact`](Self::transact) with options.
+    pub fn transact_with<T, E: From<Error>>(
+        &self,
+        options: &TransactionOptions,
         mut body: impl FnMut(&Transaction) -> Result<T, E>,
     ) -> Result<T, E> {
         let engine = &self.0.engine;
-        let mut attempts = Attempts::start();
+        let mut attempts = Attempts::start(options.0.time_limit);
         loop {
-            let txn =
-                if attempts.has_priority() { Txn::begin_privileged(engine) } else { Txn::begin(engine) };
-            let transaction = Transaction::new(&self.0, txn?);
+            let transaction = self.attempt(options, &mut attempts)?;
             let outcome = body(&transaction);
             let mut txn = transaction.0.txn.lock();
             let ended =
@@ -94,6 +110,11 @@ impl Database {
                 Err(error) => return Err(error.into()),
             }
         }
+    }
+
+    /// What has happened since the database was opened.
+    pub fn stats(&self) -> Stats {
+        self.0.engine.stats()
     }
 
     /// Moves all commits so far from the log into the data files. This also happens by itself.

@@ -8,6 +8,7 @@ mod scan;
 mod snapshot;
 mod table;
 mod transaction;
+mod transaction_options;
 
 pub use database::Database;
 pub use options::Options;
@@ -16,6 +17,7 @@ pub use scan::Scan;
 pub use snapshot::Snapshot;
 pub use table::Table;
 pub use transaction::Transaction;
+pub use transaction_options::TransactionOptions;
 
 use crate::engine::Running;
 use crate::memory::TableState;

@@ -1,6 +1,6 @@
 use super::Database;
 use crate::engine::Settings;
-use crate::{Durability, Protocol, Result};
+use crate::{Durability, Protocol, Result, TimestampSource};
 use std::path::Path;
 
 /// How to open a database. None of this is stored, so each open may differ.
@@ -23,12 +23,13 @@ impl Default for Options {
             protocol: Protocol::default(),
             durability: Durability::default(),
             memory_budget: 256 << 20,
+            timestamp_source: TimestampSource::default(),
         })
     }
 }
 
 impl Options {
-    /// The defaults: `mvto-refresh`, [`Durability::Sync`] and 256 MiB.
+    /// The defaults: `mvto-refresh`, [`Durability::Sync`], 256 MiB and a counter.
     pub fn new() -> Self {
         Self::default()
     }
@@ -49,6 +50,12 @@ impl Options {
     /// as 64 KiB. What open transactions have written comes on top.
     pub fn memory_budget(mut self, bytes: usize) -> Self {
         self.0.memory_budget = bytes;
+        self
+    }
+
+    /// Where timestamps come from.
+    pub fn timestamp_source(mut self, source: TimestampSource) -> Self {
+        self.0.timestamp_source = source;
         self
     }
 

@@ -4,7 +4,7 @@ use crate::model::{Bytes, Result, Timestamp, limits};
 use parking_lot::Mutex;
 use std::{fmt, sync::Arc};
 
-/// A serializable transaction. Its reads see its own writes. Dropping it rolls it back.
+/// A transaction, serializable unless it asked for less. Its reads see its own writes. Dropping it rolls it back.
 ///
 /// [`Database::transact`](crate::Database::transact) runs one and retries it; use
 /// [`Database::begin`](crate::Database::begin) to handle conflicts yourself.
@@ -67,7 +67,8 @@ impl Transaction {
     fn write(&self, table: &Table, key: &[u8], value: Option<&[u8]>) -> Result<()> {
         limits::check_key(key)?;
         limits::check_size("a value", value.map_or(0, <[u8]>::len), limits::VALUE_BYTES)?;
-        self.0.txn.lock().put(self.0.shared.resolve(table)?, key.into(), value.map(Bytes::from))
+        let table = self.0.shared.resolve(table)?;
+        self.0.txn.lock().put(&self.0.shared.engine, table, key.into(), value.map(Bytes::from))
     }
 
     fn source(&self) -> Source {

@@ -45,6 +45,8 @@ impl Engine {
 
     fn checkpoint_with(&self, state: &mut Checkpointer) -> Result<()> {
         let started = Instant::now();
+        self.memory.deleted_bytes.store(0, Relaxed);
+        self.memory.tombstones_scanned.store(0, Relaxed);
         match &self.storage {
             None => self.memory.release(self.memory.take_dirty(), &mut state.lingering),
             Some(storage) => self.save(storage, state)?,
@@ -114,7 +116,7 @@ impl Engine {
 
     /// Refuses a writer if the disk has failed, and holds it back if checkpoints are behind.
     #[inline]
-    pub(super) fn admit_writer(&self) -> Result<()> {
+    pub(super) fn admit_writer(&self, deadline: Option<Instant>) -> Result<()> {
         let healthy = || self.storage.as_ref().map_or(Ok(()), |storage| storage.health.check());
         healthy()?;
         let (unsaved, start, stall) = (self.unsaved_bytes(), self.budget.checkpoint_at, self.budget.stall_at);
@@ -124,8 +126,10 @@ impl Engine {
         self.checkpoint_wanted.ring();
         let slow = start.midpoint(stall).midpoint(stall);
         if unsaved >= stall {
-            if !self.progress.wait_until(DISK_WAIT, || self.unsaved_bytes() < stall || healthy().is_err()) {
-                return Err(Error::timeout(DISK_WAIT, "a checkpoint to make room for more writes"));
+            let limit =
+                deadline.map_or(DISK_WAIT, |deadline| deadline.saturating_duration_since(Instant::now()));
+            if !self.progress.wait_until(limit, || self.unsaved_bytes() < stall || healthy().is_err()) {
+                return Err(Error::timeout(limit, "a checkpoint to make room for more writes"));
             }
         } else if unsaved > slow {
             thread::sleep(LONGEST_SLOWDOWN.mul_f64((unsaved - slow) as f64 / (stall - slow) as f64));

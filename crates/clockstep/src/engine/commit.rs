@@ -1,66 +1,71 @@
 //! The commit, which is the same under every protocol:
 //!
-//! 1. Place an *intent* on each key written. It keeps other committers out, and makes readers wait.
-//! 2. Give way if a key is reserved by the transaction that has priority.
-//! 3. Ask the protocol for a timestamp.
-//! 4. Append to the log's buffer, turn the intents into versions, and wake those who waited.
-//! 5. Wait for the disk. Others can already read the versions, so hot keys share one sync.
+//! 1. Let the protocol prepare: wait for dependencies, take locks or validate.
+//! 2. Place an *intent* on each key written. It keeps other committers out, and makes readers wait.
+//! 3. Give way if a key is reserved by the transaction that has priority.
+//! 4. Ask the protocol for a timestamp. From here on nobody else can abort the transaction.
+//! 5. Append to the log's buffer, turn the intents into versions, and wake those who waited.
+//! 6. Wait for the disk. Others can already read the versions, so hot keys share one sync.
 //!
 //! A committer that meets another's intent keeps its own only if it is the older, so there is no
 //! deadlock and the oldest always gets through.
 
-use super::{Engine, Txn, waiting::decide};
-use crate::memory::{Need, Record, Wait};
-use crate::model::{Bytes, Lsn, Quoted, Result, Ts};
-use crate::protocol::{Decision, Stop, revisit_reads};
+use super::{Engine, Txn};
+use crate::memory::{Need, Record};
+use crate::model::{Conflict, Place, Result, Rule, Ts};
+use crate::protocol::{Awaited, Decision, Stop};
 use crate::storage::{Change, Frame};
 use std::sync::Arc;
 
 /// The records on which a committer holds intents, in the order of its writes.
 #[derive(Default)]
-struct Intents {
-    records: Vec<Arc<Record>>,
+pub struct Intents {
+    pub records: Vec<Arc<Record>>,
     /// Each record's newest write, which cannot change under the intent.
     newest: Vec<Ts>,
 }
 
-enum Outcome {
+pub enum Outcome {
     Committed(Ts),
-    /// The transaction that has priority has read this key.
-    Reserved(Arc<Record>),
+    /// The transaction that has priority has read this.
+    Reserved(Place),
 }
 
 impl Txn {
     /// Ends the transaction, whatever the result.
     pub fn commit(&mut self, engine: &Engine) -> Result<Ts> {
-        self.check_open()?;
-        let mut intents = Intents::default();
-        let ts = self.commit_in_memory(engine, &mut intents).inspect_err(|error| {
-            self.withdraw(&mut intents);
-            self.abort(engine, error);
-        })?;
-        engine.wait_durable(self.seen)?;
+        self.check_open(engine)?;
+        let ts = self.commit_in_memory(engine).map_err(|error| self.abort(engine, error))?;
+        self.await_disk(engine)?;
         Ok(ts)
     }
 
-    /// Commits without its writes, which confirms that some serial order gives what it read.
+    /// Rolls back, after confirming that some serial order gives what the transaction read.
     pub fn confirm_reads(&mut self, engine: &Engine) -> Result<()> {
         self.work.tables.iter_mut().for_each(|table| table.writes.clear());
-        self.commit(engine).map(drop)
+        self.run(engine, |txn| txn.try_prepare(engine))?;
+        self.end(engine);
+        self.await_disk(engine)
     }
 
-    fn commit_in_memory(&mut self, engine: &Engine, intents: &mut Intents) -> Result<Ts> {
+    fn await_disk(&self, engine: &Engine) -> Result<()> {
+        let Some(storage) = &engine.storage else { return Ok(()) };
+        // A draft had no place in the log when it was read, but it has one by now.
+        storage.log.wait(if self.work.dependencies.is_empty() { self.seen } else { storage.log.appended() })
+    }
+
+    fn commit_in_memory(&mut self, engine: &Engine) -> Result<Ts> {
+        let deadline = self.work.owner.deadline;
         if self.work.write_count() > 0 {
-            engine.admit_writer()?;
+            engine.admit_writer(deadline)?;
         }
         loop {
-            match decide(|| self.try_commit(engine, intents))? {
+            match self.run(engine, |txn| txn.try_commit(engine))? {
                 Outcome::Committed(ts) => return Ok(ts),
-                Outcome::Reserved(record) => {
-                    let table = self.work.tables.iter().find(|work| work.table.id == record.table);
-                    engine.priority.take_turn(|| {
-                        let (key, table) = (Quoted(&record.key), table.map_or("", |work| &work.table.name));
-                        format!("the transaction that has priority, which read key {key} of table {table:?}")
+                Outcome::Reserved(place) => {
+                    engine.counters.waits.increment();
+                    engine.priority.take_turn(deadline, || {
+                        format!("the transaction that has priority, which read {place}")
                     })?;
                     self.has_turn = true;
                 }
@@ -68,43 +73,69 @@ impl Txn {
         }
     }
 
-    fn try_commit(&mut self, engine: &Engine, intents: &mut Intents) -> Decision<Outcome> {
-        let outcome = self.certify(engine, intents);
+    pub(super) fn try_prepare(&mut self, engine: &Engine) -> Decision<()> {
+        if self.privileged { Ok(()) } else { engine.rules.prepare(&engine.memory, &mut self.work) }
+    }
+
+    pub(super) fn try_commit(&mut self, engine: &Engine) -> Decision<Outcome> {
+        self.try_prepare(engine)?;
+        let outcome = self.certify(engine);
         match &outcome {
-            Ok(Outcome::Committed(ts)) => self.install(engine, intents, *ts)?,
-            Err(Stop::Wait(wait)) if wait.on.ts > self.work.ts() => {}
-            _ => self.withdraw(intents),
+            Ok(Outcome::Committed(ts)) => self.install(engine, *ts)?,
+            Ok(Outcome::Reserved(_)) => {
+                engine.rules.unprepare(&mut self.work);
+                self.withdraw(engine);
+            }
+            Err(Stop::Wait(waiting)) if waiting.wait.on.ts < self.work.ts() => self.withdraw(engine),
+            Err(_) => {}
         }
         outcome
     }
 
-    fn certify(&self, engine: &Engine, intents: &mut Intents) -> Decision<Outcome> {
-        let (memory, work) = (&engine.memory, &self.work);
-        self.place_intents(engine, intents)?;
+    fn certify(&mut self, engine: &Engine) -> Decision<Outcome> {
+        self.place_intents(engine)?;
         // This comes before the protocol's checks, which so see the marks of a turn that just ended.
         if !self.has_turn
-            && let Some(record) = engine.priority.first_reserved(&intents.records)
+            && let Some(record) = engine.priority.first_reserved(&self.intents.records)
         {
-            return Ok(Outcome::Reserved(record.clone()));
+            return Ok(Outcome::Reserved(self.work.place_of(record)));
         }
         let ts = if self.privileged {
-            let ts = memory.readers.clock.next()?;
-            revisit_reads(memory, work, ts, |_| Ok(()))?;
-            ts
+            self.preempt(engine)?
         } else {
-            engine.rules.certify(memory, work, &intents.records)?
+            engine.rules.certify(&engine.memory, &mut self.work, &self.intents.records)?
         };
-        for table in work.tables.iter().filter(|table| !table.writes.is_empty()) {
+        for table in self.work.tables.iter().filter(|table| !table.writes.is_empty()) {
             table.table.check_writable()?;
         }
         if let Some(storage) = &engine.storage {
             storage.cover_timestamp(ts)?;
         }
+        if !self.work.owner.start_commit() {
+            self.check_open(engine)?;
+        }
         Ok(Outcome::Committed(ts))
     }
 
-    fn place_intents(&self, engine: &Engine, intents: &mut Intents) -> Decision<()> {
-        let owner = &self.work.owner;
+    /// Commits at the end, with priority. What it read is unchanged, but older drafts there would
+    /// change it later.
+    fn preempt(&mut self, engine: &Engine) -> Decision<Ts> {
+        let ts = engine.rules.preempt(&engine.memory, &mut self.work)?;
+        self.work.move_reads(&engine.memory, ts, |item, _| {
+            for draft in item.drafts().iter().filter(|draft| draft.wts < ts) {
+                draft.owner.abort(
+                    Conflict::new(Rule::Priority, item.place(), draft.owner.ts, self.work.ts()).into(),
+                );
+            }
+            // Or the mark would go on one of them, and vanish with it.
+            item.drop_aborted_drafts();
+            Ok(())
+        })?;
+        Ok(ts)
+    }
+
+    fn place_intents(&mut self, engine: &Engine) -> Decision<()> {
+        let (owner, intents) = (&self.work.owner, &mut self.intents);
         let missing = self.work.write_count() - intents.records.len();
         intents.records.reserve_exact(missing);
         intents.newest.reserve_exact(missing);
@@ -113,57 +144,59 @@ impl Txn {
         for (table, key) in writes.skip(intents.records.len()) {
             engine.memory.with_item(table, key, Need::Timestamps, |item| {
                 if let Some(other) = item.foreign_intent(owner.ts) {
-                    return Err(Stop::Wait(Wait::new(other)));
+                    return Err(Stop::wait(other, Awaited::Commit, Some(item.place())));
                 }
                 item.set_intent(owner);
                 intents.records.extend(item.record.cloned());
-                intents.newest.push(item.newest().wts);
+                intents.newest.push(item.committed_wts());
                 Ok(())
             })??;
         }
         Ok(())
     }
 
-    fn withdraw(&self, intents: &mut Intents) {
-        intents.newest.clear();
-        intents.records.drain(..).for_each(|record| record.clear_intent());
+    pub(super) fn withdraw(&mut self, engine: &Engine) {
+        self.intents.newest.clear();
+        if !self.intents.records.is_empty() {
+            let mut installer = engine.memory.installer();
+            self.intents.records.drain(..).for_each(|record| installer.withdraw(record, &self.work.owner));
+        }
         self.work.owner.wake_waiters();
     }
 
-    fn install(&mut self, engine: &Engine, intents: &mut Intents, ts: Ts) -> Result<()> {
-        if intents.records.is_empty() {
-            self.end(engine);
-            return Ok(());
+    fn install(&mut self, engine: &Engine, ts: Ts) -> Result<()> {
+        let mut installer = None;
+        if !self.intents.records.is_empty() {
+            let frame = engine.storage.as_ref().map(|storage| (storage, self.frame(ts)));
+            let installer = installer.insert(engine.memory.installer());
+            // Whatever it read was appended before.
+            self.seen = frame.map_or(Ok(0), |(storage, frame)| storage.log.append(frame))?;
+            self.label.iter().for_each(|label| engine.labels.add(ts, label));
+            let values =
+                self.work.tables.iter_mut().flat_map(|work| std::mem::take(&mut work.writes).into_values());
+            for (record, value) in self.intents.records.drain(..).zip(values) {
+                installer.install(record, ts, value, self.seen);
+            }
         }
-        let frame = engine.storage.as_ref().map(|storage| (storage, self.frame(intents, ts)));
-        let mut installer = engine.memory.installer();
-        let lsn: Lsn = frame.map_or(Ok(0), |(storage, frame)| storage.log.append(frame))?;
-        let values =
-            self.work.tables.iter_mut().flat_map(|work| std::mem::take(&mut work.writes).into_values());
-        for (record, value) in intents.records.drain(..).zip(values) {
-            installer.install(record, ts, value, lsn);
-        }
-        // Whatever it read was appended before.
-        self.seen = lsn;
+        self.committed_at = Some(ts);
         self.end(engine);
-        installer.finish();
+        installer.into_iter().for_each(|installer| installer.finish());
         Ok(())
     }
 
     /// Leaves out writes that a younger commit has already superseded. That one is earlier in the log,
     /// so each key's writes lie there in timestamp order, and recovery need not compare.
-    fn frame(&self, intents: &Intents, ts: Ts) -> Frame {
-        fn change<'a>(table: u32, (key, value): (&'a Bytes, &'a Option<Bytes>)) -> Change<'a> {
-            Change { table, key, value: value.as_deref() }
-        }
-        let writes = self
-            .work
-            .tables
-            .iter()
-            .flat_map(|work| work.writes.iter().map(|write| change(work.table.id, write)));
+    fn frame(&self, ts: Ts) -> Frame {
+        let changes = self.work.tables.iter().flat_map(|work| {
+            work.writes.iter().map(|(key, value)| Change {
+                table: work.table.id,
+                key,
+                value: value.as_deref(),
+            })
+        });
         Frame::commit(
             ts,
-            writes.zip(&intents.newest).filter(|(_, newest)| **newest < ts).map(|(change, _)| change),
+            changes.zip(&self.intents.newest).filter(|(_, newest)| **newest < ts).map(|(change, _)| change),
         )
     }
 }

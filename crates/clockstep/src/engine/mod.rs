@@ -4,12 +4,15 @@ mod budget;
 mod catalog;
 mod checkpoint;
 mod commit;
+mod labels;
 mod priority;
+mod requests;
 mod retry;
 mod running;
 mod scan;
 mod signal;
 mod snapshot;
+mod stats;
 mod txn;
 mod waiting;
 
@@ -17,10 +20,11 @@ pub(crate) use retry::Attempts;
 pub(crate) use running::Running;
 pub(crate) use scan::ScanState;
 pub(crate) use snapshot::SnapshotState;
-pub(crate) use txn::Txn;
+pub use stats::Stats;
+pub(crate) use txn::{Txn, TxnSettings};
 
 use crate::memory::{Memory, TableState};
-use crate::model::{Clock, Lsn, Result};
+use crate::model::{Clock, Lsn, Result, TimestampSource};
 use crate::protocol::{Protocol, Rules};
 use crate::storage::{Durability, Storage};
 use budget::Budget;
@@ -37,6 +41,7 @@ pub(crate) struct Settings {
     pub protocol: Protocol,
     pub durability: Durability,
     pub memory_budget: usize,
+    pub timestamp_source: TimestampSource,
 }
 
 pub(crate) struct Engine {
@@ -46,6 +51,8 @@ pub(crate) struct Engine {
     storage: Option<Storage>,
     catalog: RwLock<Catalog>,
     priority: Priority,
+    labels: labels::Labels,
+    counters: stats::Counters,
     budget: Budget,
     checkpointer: Mutex<Checkpointer>,
     checkpoint_wanted: Bell,
@@ -63,7 +70,7 @@ impl Engine {
             path.map(|path| Storage::open(path, settings.durability, &budget.storage)).transpose()?;
         let last_ts = storage.as_ref().map_or(0, Storage::clock_lease);
         let base = storage.as_ref().map(|storage| storage.base.clone());
-        let memory = Memory::new(Clock::starting_after(last_ts), base, budget.records);
+        let memory = Memory::new(Clock::new(settings.timestamp_source, last_ts), base, budget.records);
 
         let mut catalog = Catalog::default();
         if let Some((tables, next_id)) = storage.as_ref().map(Storage::tables) {
@@ -80,6 +87,8 @@ impl Engine {
             storage,
             catalog: RwLock::new(catalog),
             priority: Priority::default(),
+            labels: Default::default(),
+            counters: Default::default(),
             budget,
             checkpointer: Mutex::default(),
             checkpoint_wanted: Bell::default(),

@@ -31,8 +31,9 @@ struct Queue {
 }
 
 impl Priority {
-    /// Waits for the turn, for as long as it keeps changing hands. `why` names the wait in errors.
-    pub fn take_turn(&self, why: impl Fn() -> String) -> Result<()> {
+    /// Waits for the turn: until `deadline` if there is one, and otherwise for as long as the turn keeps
+    /// changing hands. `why` names the wait in errors.
+    pub fn take_turn(&self, deadline: Option<Instant>, why: impl Fn() -> String) -> Result<()> {
         let (me, arrived) = (thread::current(), Instant::now());
         let mut queue = self.queue.lock();
         if queue.threads.front().is_some_and(|holder| holder.id() == me.id()) {
@@ -41,10 +42,11 @@ impl Priority {
         }
         queue.threads.push_back(me.clone());
         while queue.threads[0].id() != me.id() {
-            let deadline = queue.since.map_or(arrived, |since| since.max(arrived)) + TRANSACTION_WAIT;
+            let since = queue.since.map_or(arrived, |since| since.max(arrived));
+            let deadline = deadline.unwrap_or(since + TRANSACTION_WAIT);
             let Some(left) = deadline.checked_duration_since(Instant::now()) else {
                 queue.threads.retain(|thread| thread.id() != me.id());
-                return Err(Error::timeout(TRANSACTION_WAIT, why()));
+                return Err(Error::timeout(arrived.elapsed(), why()));
             };
             parking_lot::MutexGuard::unlocked(&mut queue, || thread::park_timeout(left));
         }

@@ -1,5 +1,6 @@
 //! When a transaction that lost runs again.
 
+use crate::model::Ts;
 use std::thread;
 use std::time::{Duration, Instant};
 
@@ -12,11 +13,18 @@ const SHORTEST_SLEEP: Duration = Duration::from_micros(60);
 pub struct Attempts {
     lost: u32,
     started: Instant,
+    /// The first attempt's timestamp.
+    pub(super) age: Option<Ts>,
+    /// For all attempts together.
+    pub(super) deadline: Option<Instant>,
 }
 
 impl Attempts {
-    pub fn start() -> Self {
-        Self { lost: 0, started: Instant::now() }
+    pub fn start(time_limit: Option<Duration>) -> Self {
+        let started = Instant::now();
+        // Far enough, and near enough for every platform to add.
+        let century = Duration::from_secs(100 * 365 * 24 * 60 * 60);
+        Self { lost: 0, started, age: None, deadline: time_limit.map(|limit| started + limit.min(century)) }
     }
 
     pub fn has_priority(&self) -> bool {

@@ -3,7 +3,7 @@
 use super::Engine;
 use crate::memory::{Cursor, Item, TableState};
 use crate::model::{Bytes, Direction, Span};
-use crate::protocol::Decision;
+use crate::protocol::{Decision, Stride};
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
@@ -15,7 +15,7 @@ pub trait Scanner {
     /// Whether ranges must be protected before they are trusted to be empty.
     fn protects_ranges(&self) -> bool;
 
-    fn protect(&mut self, engine: &Engine, table: &Arc<TableState>, span: &Span) -> Decision<()>;
+    fn protect(&mut self, engine: &Engine, stride: &Stride) -> Decision<()>;
 
     fn read(&mut self, engine: &Engine, item: &mut Item) -> Decision<Option<Bytes>>;
 
@@ -74,12 +74,19 @@ impl ScanState {
         if scanner.protects_ranges() {
             self.protect_next(engine, scanner, direction, own.as_ref().map(|(key, _)| key))?;
         }
-        let (memory, table) = (&engine.memory, &*self.table);
+        let (memory, table) = (&engine.memory, &self.table);
         let entry = self.cursors[direction as usize].peek(memory, table, &self.rest)?;
         let next = match entry {
             Some(entry) if own.as_ref().is_none_or(|(key, _)| direction.order(entry.key(), key).is_lt()) => {
                 let value = entry.with_item(memory, table, |item| scanner.read(engine, item))??;
                 Some((entry.key().clone(), value))
+            }
+            Some(entry)
+                if engine.rules.decides_own_reads()
+                    && own.as_ref().is_some_and(|(key, _)| key == entry.key()) =>
+            {
+                entry.with_item(memory, table, |item| scanner.read(engine, item))??;
+                own
             }
             _ => own,
         };
@@ -105,16 +112,13 @@ impl ScanState {
             cursor.catch_up(&self.table);
             let entry = cursor.peek(&engine.memory, &self.table, &self.rest)?;
             let keys = entry.as_ref().map(|entry| entry.key()).into_iter().chain(own_key);
-            let way = match keys.min_by(|a, b| direction.order(a, b)) {
-                Some(key) => self.rest.through(direction, key),
-                None => self.rest.clone(),
-            };
-            if way.is_empty() || protected.is_some_and(|span| span.start <= way.start && way.end <= span.end)
-            {
+            let key = keys.min_by(|a, b| direction.order(a, b));
+            let span = key.map_or_else(|| self.rest.clone(), |key| self.rest.through(direction, key));
+            if span.is_empty() || protected.as_ref() == Some(&span) {
                 return Ok(());
             }
-            scanner.protect(engine, &self.table, &way)?;
-            protected = Some(way);
+            scanner.protect(engine, &Stride { table: &self.table, span: &span, key })?;
+            protected = Some(span);
         }
     }
 }

@@ -1,21 +1,22 @@
 //! A reader at one timestamp, which never aborts.
 
 use super::scan::{ScanState, Scanner};
-use super::{Engine, waiting::decide};
-use crate::memory::{Found, Item, Need, TableState, Ticket, Wait};
+use super::{Engine, waiting::Waiter};
+use crate::memory::{Found, Item, Need, TableState, Ticket};
 use crate::model::{Bytes, Direction, Lsn, Result, Span, Ts};
-use crate::protocol::{Decision, Stop};
+use crate::protocol::{Awaited, Decision, SnapshotReads, Stop, Stride};
 use std::sync::Arc;
 
 pub struct SnapshotState {
     ticket: Ticket,
+    reads: SnapshotReads,
 }
 
 impl SnapshotState {
     pub fn open(engine: &Engine) -> Result<Self> {
-        let snapshot = Self { ticket: engine.memory.readers.enter()? };
-        decide(|| engine.rules.snapshot(snapshot.ticket.ts)).inspect_err(|_| snapshot.close(engine))?;
-        Ok(snapshot)
+        let ticket = engine.memory.readers.enter()?;
+        let reads = decide(engine, || engine.rules.snapshot(ticket.ts));
+        Ok(Self { reads: reads.inspect_err(|_| engine.memory.readers.leave(&ticket))?, ticket })
     }
 
     pub fn close(&self, engine: &Engine) {
@@ -23,7 +24,7 @@ impl SnapshotState {
     }
 
     #[inline]
-    pub fn get(&self, engine: &Engine, table: &TableState, key: &[u8]) -> Result<Option<Bytes>> {
+    pub fn get(&self, engine: &Engine, table: &Arc<TableState>, key: &[u8]) -> Result<Option<Bytes>> {
         table.check_readable(self.ticket.ts)?;
         self.durably(engine, |reader| {
             engine.memory.with_item(table, key, Need::Value, |item| reader.read(engine, item))?
@@ -44,31 +45,51 @@ impl SnapshotState {
     /// Shows nothing that a crash could still take back.
     #[inline]
     fn durably<T>(&self, engine: &Engine, mut request: impl FnMut(&mut Reader) -> Decision<T>) -> Result<T> {
-        let mut reader = Reader { ts: self.ticket.ts, seen: 0 };
-        let outcome = decide(|| request(&mut reader))?;
+        let mut reader = Reader { ts: self.ticket.ts, marks: self.reads == SnapshotReads::Marked, seen: 0 };
+        let outcome = decide(engine, || request(&mut reader))?;
         engine.wait_durable(reader.seen)?;
         Ok(outcome)
     }
 }
 
+#[inline]
+fn decide<T>(engine: &Engine, mut request: impl FnMut() -> Decision<T>) -> Result<T> {
+    let mut waiter = Waiter::default();
+    loop {
+        match request() {
+            Ok(outcome) => return Ok(outcome),
+            Err(Stop::Error(error)) => return Err(error),
+            Err(Stop::Wait(waiting)) => waiter.wait(engine, None, &waiting)?,
+        }
+    }
+}
+
 struct Reader {
     ts: Ts,
+    marks: bool,
     seen: Lsn,
 }
 
 impl Scanner for Reader {
     fn protects_ranges(&self) -> bool {
-        false
+        self.marks
     }
 
-    fn protect(&mut self, _: &Engine, _: &Arc<TableState>, _: &Span) -> Decision<()> {
+    fn protect(&mut self, engine: &Engine, stride: &Stride) -> Decision<()> {
+        stride.table.mark_scanned(stride.span, self.ts, &engine.memory.readers);
         Ok(())
     }
 
     #[inline]
     fn read(&mut self, _: &Engine, item: &mut Item) -> Decision<Option<Bytes>> {
         if let Some(writer) = item.foreign_intent(self.ts).filter(|writer| writer.ts < self.ts) {
-            return Err(Stop::Wait(Wait::new(writer)));
+            return Err(Stop::wait(writer, Awaited::Commit, Some(item.place())));
+        }
+        if self.marks {
+            if let Some((writer, _)) = item.write_at(self.ts).and_then(|write| write.draft) {
+                return Err(Stop::wait(&writer, Awaited::Writer, Some(item.place())));
+            }
+            item.mark_read(self.ts);
         }
         let Found { value, lsn } = item.read_at(self.ts)?;
         self.seen = self.seen.max(lsn);

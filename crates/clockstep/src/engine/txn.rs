@@ -1,20 +1,39 @@
-//! A running transaction: its reads and writes, and its end. `commit.rs` has its commit.
+//! A transaction from its beginning to its end. `requests.rs` has its reads and writes, and
+//! `commit.rs` its commit.
+//!
+//! Each request comes as a `try_` method that never blocks. [`Txn::step`] runs it once, and
+//! [`Txn::run`] until it is decided.
 
-use super::scan::{ScanState, Scanner};
-use super::{Engine, waiting::decide};
-use crate::memory::{Found, Item, Need, Owner, TableState, Ticket, Wait};
-use crate::model::{Bytes, Direction, Error, ErrorKind, Lsn, Result, Span, Ts};
+use super::commit::Intents;
+use super::waiting::{Waiter, out_of_time};
+use super::{Attempts, Engine};
+use crate::memory::{Owner, Ticket};
+use crate::model::{Error, ErrorKind, Isolation, Lsn, Result, Ts, limits};
 use crate::protocol::{Decision, Stop, Work};
 use std::sync::Arc;
+use std::time::{Duration, Instant};
 
-pub struct Txn {
+#[derive(Clone, Debug, Default)]
+pub(crate) struct TxnSettings {
+    pub read_only: bool,
+    pub isolation: Isolation,
+    pub label: Option<Arc<str>>,
+    pub time_limit: Option<Duration>,
+}
+
+pub(crate) struct Txn {
     pub(super) work: Work,
     ticket: Ticket,
+    pub(super) label: Option<Arc<str>>,
     /// The log must be durable up to here before anyone acts on what it read.
     pub(super) seen: Lsn,
     /// It reads under reservations, outside the protocol. See `priority.rs`.
     pub(super) privileged: bool,
     pub(super) has_turn: bool,
+    pub(super) intents: Intents,
+    pub(super) committed_at: Option<Ts>,
+    /// Its last request was told to wait.
+    waiting: bool,
     status: Status,
 }
 
@@ -26,85 +45,130 @@ enum Status {
 }
 
 impl Txn {
-    pub fn begin(engine: &Engine) -> Result<Self> {
-        let ticket = engine.memory.readers.enter()?;
-        let work = Work::new(Owner::new(ticket.ts));
-        Ok(Self { work, ticket, seen: 0, privileged: false, has_turn: false, status: Status::Open })
-    }
-
-    /// Waits for its turn, and then cannot lose a conflict. It must end on this thread.
-    pub fn begin_privileged(engine: &Engine) -> Result<Self> {
-        engine.priority.take_turn(|| "the transaction that has priority".into())?;
-        let txn = Self::begin(engine).inspect_err(|_| engine.priority.end_turn())?;
-        Ok(Self { privileged: true, has_turn: true, ..txn })
-    }
-
-    #[inline]
-    pub(super) fn check_open(&self) -> Result<()> {
-        match &self.status {
-            Status::Open => Ok(()),
-            Status::Aborted(cause) => Err(cause.clone()),
-            Status::Ended => Err(Error::new(ErrorKind::InvalidInput, "the transaction has ended")),
+    /// An attempt that has priority waits for its turn, and must end on this thread.
+    pub fn begin(engine: &Engine, settings: &TxnSettings, attempts: &mut Attempts) -> Result<Self> {
+        limits::check_size("a label", settings.label.as_deref().map_or(0, str::len), limits::NAME_BYTES)?;
+        let privileged = attempts.has_priority();
+        if privileged {
+            engine.counters.waits.increment();
+            engine.priority.take_turn(attempts.deadline, || "the transaction that has priority".into())?;
         }
-    }
-
-    /// Runs a request to its decision. A conflict or a time-out rolls the transaction back.
-    #[inline]
-    fn run<T>(&mut self, engine: &Engine, mut request: impl FnMut(&mut Self) -> Decision<T>) -> Result<T> {
-        self.check_open()?;
-        decide(|| request(self)).inspect_err(|error| {
-            if error.is_retryable() {
-                self.abort(engine, error);
+        let ticket = engine.memory.readers.enter().inspect_err(|_| {
+            if privileged {
+                engine.priority.end_turn();
             }
-        })
+        })?;
+        let owner = Owner::new(ticket.ts, *attempts.age.get_or_insert(ticket.ts), attempts.deadline);
+        Ok(Self::start(engine, settings, ticket, owner, privileged))
     }
 
-    pub fn get(&mut self, engine: &Engine, table: &Arc<TableState>, key: &[u8]) -> Result<Option<Bytes>> {
-        self.run(engine, |txn| txn.try_get(engine, table, key))
+    pub(super) fn start(
+        engine: &Engine,
+        settings: &TxnSettings,
+        ticket: Ticket,
+        owner: Arc<Owner>,
+        privileged: bool,
+    ) -> Self {
+        settings.label.iter().for_each(|label| engine.labels.add(ticket.ts, label));
+        let mut work = Work::new(owner, settings.isolation, settings.read_only);
+        if !privileged {
+            engine.rules.begin(&mut work);
+        }
+        Self {
+            work,
+            ticket,
+            label: settings.label.clone(),
+            seen: 0,
+            privileged,
+            has_turn: privileged,
+            intents: Intents::default(),
+            committed_at: None,
+            waiting: false,
+            status: Status::Open,
+        }
     }
 
+    /// Notices if another transaction has aborted this one, or its time is up.
     #[inline]
-    fn try_get(&mut self, engine: &Engine, table: &Arc<TableState>, key: &[u8]) -> Decision<Option<Bytes>> {
-        self.check_readable(table)?;
-        if let Some(own) = self.work.writes(table).and_then(|writes| writes.get(key)) {
-            return Ok(own.clone());
+    pub(super) fn check_open(&mut self, engine: &Engine) -> Result<()> {
+        match &self.status {
+            Status::Open => {}
+            Status::Aborted(cause) => return Err(cause.clone()),
+            Status::Ended => return Err(Error::new(ErrorKind::InvalidInput, "the transaction has ended")),
         }
-        if self.privileged {
-            engine.priority.reserve(table.id, &Span::key(&key.into()));
+        let owner = &self.work.owner;
+        if owner.deadline.is_some_and(|deadline| Instant::now() >= deadline) {
+            owner.abort(out_of_time(engine, owner));
         }
-        engine.memory.with_item(table, key, Need::Value, |item| {
-            let value = self.read(engine, item)?;
-            item.record.into_iter().for_each(|record| self.work.table(table).remember_record(record));
-            Ok(value)
-        })?
+        match owner.is_aborted().then(|| owner.abort_cause()).flatten() {
+            Some(cause) => Err(self.abort(engine, cause)),
+            None => Ok(()),
+        }
     }
 
-    fn check_readable(&self, table: &TableState) -> Result<()> {
-        table.check_readable(self.work.ts())
-    }
-
-    pub fn next(
+    /// Runs a request once. A conflict or a time-out rolls the transaction back.
+    #[inline]
+    pub(super) fn step<T>(
         &mut self,
         engine: &Engine,
-        scan: &mut ScanState,
-        direction: Direction,
-    ) -> Result<Option<(Bytes, Bytes)>> {
-        self.run(engine, |txn| {
-            txn.check_readable(&scan.table)?;
-            scan.step(engine, txn, direction)
-        })
+        request: impl FnOnce(&mut Self) -> Decision<T>,
+    ) -> Decision<T> {
+        self.check_open(engine)?;
+        let decision = request(self);
+        if self.work.owner.is_aborted() {
+            // It may have lost its locks before it read, so the answer must not get out.
+            self.check_open(engine)?;
+        }
+        if matches!(decision, Err(Stop::Wait(_))) {
+            self.waiting = true;
+        } else if self.waiting {
+            self.stop_waiting(engine);
+        }
+        match decision {
+            Err(Stop::Error(error)) if error.is_retryable() => Err(self.abort(engine, error).into()),
+            decision => decision,
+        }
     }
 
-    /// No value deletes the key.
-    pub fn put(&mut self, table: &Arc<TableState>, key: Bytes, value: Option<Bytes>) -> Result<()> {
-        self.check_open()?;
-        table.check_writable()?;
-        self.work.put(table, key, value)
+    /// Runs a request until it is decided.
+    #[inline]
+    pub(super) fn run<T>(
+        &mut self,
+        engine: &Engine,
+        mut request: impl FnMut(&mut Self) -> Decision<T>,
+    ) -> Result<T> {
+        let mut waiter = Waiter::default();
+        loop {
+            match self.step(engine, &mut request) {
+                Ok(outcome) => return Ok(outcome),
+                Err(Stop::Error(error)) => return Err(error),
+                Err(Stop::Wait(waiting)) => {
+                    waiter
+                        .wait(engine, Some(&self.work.owner), &waiting)
+                        .map_err(|error| self.abort(engine, error))?;
+                }
+            }
+        }
     }
 
-    pub(super) fn abort(&mut self, engine: &Engine, cause: &Error) {
+    fn stop_waiting(&mut self, engine: &Engine) {
+        self.waiting = false;
+        engine.rules.stop_waiting(&self.work);
+    }
+
+    /// Rolls it back, and returns the error that all its later calls give.
+    #[cold]
+    pub(super) fn abort(&mut self, engine: &Engine, cause: Error) -> Error {
+        if let Status::Aborted(earlier) = &self.status {
+            return earlier.clone();
+        }
+        if let Some(conflict) = cause.conflict() {
+            *engine.counters.aborts.lock().entry(conflict.rule()).or_default() += 1;
+        }
+        let cause = engine.labels.explain(cause);
         self.end(engine);
         self.status = Status::Aborted(cause.clone());
+        cause
     }
 
     /// Lets go of everything. Unless the transaction has committed, this rolls it back.
@@ -113,52 +177,26 @@ impl Txn {
             return;
         }
         self.status = Status::Ended;
+        if self.committed_at.is_some() {
+            self.work.owner.finish_commit();
+            engine.counters.commits.increment();
+        } else {
+            self.work.owner.roll_back();
+            self.intents.records.append(&mut self.work.touched);
+            self.withdraw(engine);
+        }
+        if self.waiting {
+            self.stop_waiting(engine);
+        }
+        engine.rules.end(&self.work);
         self.work.owner.wake_waiters();
         if std::mem::take(&mut self.has_turn) {
             engine.priority.end_turn();
         }
         engine.memory.readers.leave(&self.ticket);
-        self.work.tables.clear();
-    }
-}
-
-impl Scanner for Txn {
-    fn protects_ranges(&self) -> bool {
-        true
-    }
-
-    fn protect(&mut self, engine: &Engine, table: &Arc<TableState>, span: &Span) -> Decision<()> {
-        if self.privileged {
-            engine.priority.reserve(table.id, span);
-        } else {
-            engine.rules.scan(&engine.memory, &self.work, table, span)?;
+        if self.label.is_some() {
+            engine.labels.retire([self.ticket.ts, self.committed_at.unwrap_or(self.ticket.ts)]);
         }
-        self.work.table(table).remember_range(span);
-        Ok(())
-    }
-
-    #[inline]
-    fn read(&mut self, engine: &Engine, item: &mut Item) -> Decision<Option<Bytes>> {
-        let ts = if !self.privileged {
-            engine.rules.read(&self.work, item)?
-        } else if let Some(writer) = item.foreign_intent(self.work.ts()) {
-            return Err(Stop::Wait(Wait::new(writer)));
-        } else {
-            Ts::MAX
-        };
-        let Found { value, lsn } = item.read_at(ts)?;
-        self.seen = self.seen.max(lsn);
-        Ok(value)
-    }
-
-    fn first_own_write(
-        &self,
-        table: &TableState,
-        span: &Span,
-        direction: Direction,
-    ) -> Option<(Bytes, Option<Bytes>)> {
-        let writes = self.work.writes(table).filter(|writes| !writes.is_empty())?;
-        let (key, value) = direction.next(writes.range::<[u8], _>(span.bounds()?))?;
-        Some((key.clone(), value.clone()))
+        self.work.tables.clear();
     }
 }

@@ -1,28 +1,64 @@
-//! Turns a protocol's "wait" into a parked thread.
+//! Turns a protocol's "wait" into a parked thread, for a limited time.
 
-use crate::model::{Error, Result, limits::DISK_WAIT};
-use crate::protocol::{Decision, Stop};
+use super::Engine;
+use crate::memory::Owner;
+use crate::model::limits::{DISK_WAIT, TRANSACTION_WAIT};
+use crate::model::{Conflict, Error, ErrorKind, Result, Rule};
+use crate::protocol::{Awaited, Waiting};
 use std::time::Instant;
 
-/// Repeats `request` until it is decided.
-#[inline]
-pub fn decide<T>(mut request: impl FnMut() -> Decision<T>) -> Result<T> {
-    let mut deadline = None;
-    loop {
-        match request() {
-            Ok(outcome) => return Ok(outcome),
-            Err(Stop::Abort(conflict)) => return Err((*conflict).into()),
-            Err(Stop::Fail(error)) => return Err(error),
-            Err(Stop::Wait(wait)) => {
-                let now = Instant::now();
-                let deadline = *deadline.get_or_insert(now + DISK_WAIT);
-                if now > deadline || !wait.park(deadline) {
-                    return Err(Error::timeout(
-                        DISK_WAIT,
-                        format_args!("transaction {} to commit", wait.on.ts),
-                    ));
-                }
-            }
+/// The waits of one request.
+#[derive(Default)]
+pub struct Waiter {
+    since: Option<Instant>,
+}
+
+impl Waiter {
+    /// Returns when the request should be decided afresh. `me` is `None` for a snapshot.
+    #[cold]
+    pub fn wait(&mut self, engine: &Engine, me: Option<&Owner>, waiting: &Waiting) -> Result<()> {
+        let (now, other) = (Instant::now(), &waiting.wait.on);
+        let since = *self.since.get_or_insert_with(|| {
+            engine.counters.waits.increment();
+            now
+        });
+        let usual = if waiting.awaited == Awaited::Commit { DISK_WAIT } else { TRANSACTION_WAIT };
+        let deadline = me.and_then(|me| me.deadline).unwrap_or(since + usual);
+        let patience_ends = waiting.patience.map(|patience| since + patience);
+
+        if let (Some(me), Some(place)) = (me, &waiting.place)
+            && patience_ends.is_some_and(|end| now >= end)
+        {
+            return Err(Conflict::new(Rule::LockTimeout, place.clone(), me.ts, other.ts).into());
         }
+        if now >= deadline {
+            return Err(Error::timeout(now - since, describe(engine, waiting)));
+        }
+        let (overdue, other_deadline) =
+            (other.deadline.filter(|&end| now >= end), other.deadline.filter(|&end| now < end));
+        if overdue.is_some() {
+            other.abort(out_of_time(engine, other));
+        }
+        waiting
+            .wait
+            .park(me, [patience_ends, other_deadline].into_iter().flatten().fold(deadline, Instant::min));
+        Ok(())
     }
+}
+
+pub fn out_of_time(engine: &Engine, owner: &Owner) -> Error {
+    Error::new(
+        ErrorKind::Timeout,
+        format!("{} timed out: it has run past its time limit", engine.labels.party(owner.ts)),
+    )
+}
+
+fn describe(engine: &Engine, waiting: &Waiting) -> String {
+    let action = match waiting.awaited {
+        Awaited::Commit => "finish committing",
+        Awaited::Writer => "commit or roll back its write",
+        Awaited::Lock => "release its lock",
+    };
+    let place = waiting.place.as_ref().map_or(String::new(), |place| format!(" on {place}"));
+    format!("{} to {action}{place}", engine.labels.party(waiting.wait.on.ts))
 }

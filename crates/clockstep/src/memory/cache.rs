@@ -105,8 +105,8 @@ impl Memory {
         self.make_room();
     }
 
-    fn can_evict(&self, state: &State, oldest: Ts) -> bool {
-        !state.dirty && state.intent.is_none() && (self.base.is_some() || is_void(state, oldest))
+    fn can_evict(&self, state: &mut State, oldest: Ts) -> bool {
+        !state.dirty && !state.is_being_written() && (self.base.is_some() || is_void(state, oldest))
     }
 
     fn sweep(&self, shard: &Shard, oldest: Ts, mut doomed: impl FnMut(&Record, &mut State) -> bool) {
@@ -125,8 +125,7 @@ impl Memory {
 
     /// All but the removal from `shard`, whose lock the caller holds.
     fn evict(&self, shard: &Shard, record: &Record, state: &mut State, oldest: Ts) {
-        let rts = state.chain.versions().last().map_or(0, |newest| newest.rts);
-        shard.evicted_rts.fetch_max(rts, SeqCst);
+        shard.evicted_rts.fetch_max(state.rts, SeqCst);
         if state.indexed
             && let Some(table) = self.table(record.table)
         {
@@ -143,7 +142,7 @@ impl Memory {
 
     /// Evicts a deleted key if that loses nothing, not even an exact read timestamp.
     pub(super) fn evict_if_void(&self, record: &Record, state: &mut State, oldest: Ts) {
-        if !(self.can_evict(state, oldest) && is_void(state, oldest) && state.chain.newest().rts <= oldest) {
+        if !(self.can_evict(state, oldest) && is_void(state, oldest) && state.rts <= oldest) {
             return;
         }
         let hash = self.cache.hash(record.table, &record.key);

@@ -42,7 +42,7 @@ pub struct Version {
 
 impl Version {
     pub fn committed(wts: Ts, value: Value, lsn: Lsn) -> Self {
-        Self { wts, rts: wts, value, lsn, saved: false }
+        Self { wts, rts: 0, value, lsn, saved: false }
     }
 }
 

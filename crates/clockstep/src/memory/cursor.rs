@@ -3,8 +3,8 @@
 //! The index is always read first. A key that was not in it then had been saved whole, so the base
 //! store, opened afterwards, has it.
 
-use super::record::{Item, Need, State};
-use super::{Memory, Record, TableState};
+use super::record::{Need, State};
+use super::{Item, Memory, Record, TableState};
 use crate::model::{Bytes, Direction, Result, Span, Ts};
 use crate::storage::{BaseScan, Row};
 use std::collections::VecDeque;
@@ -133,7 +133,7 @@ impl Entry<'_> {
     pub fn with_item<T>(
         &self,
         memory: &Memory,
-        table: &TableState,
+        table: &Arc<TableState>,
         visit: impl FnOnce(&mut Item) -> T,
     ) -> Result<T> {
         match *self {

@@ -1,8 +1,8 @@
 //! Adds a commit's versions, and collects those that recent commits superseded.
 
-use super::chain::Version;
+use super::chain::{Value, Version};
 use super::stripe;
-use super::{Memory, Record};
+use super::{Memory, Owner, Record};
 use crate::model::{Bytes, Lsn, Ts};
 use parking_lot::MutexGuard;
 use std::sync::Arc;
@@ -34,6 +34,19 @@ impl Memory {
 }
 
 impl Installer<'_> {
+    /// Takes back the owner's intent, and its draft if it has been aborted.
+    pub fn withdraw(&mut self, record: Arc<Record>, owner: &Owner) {
+        let mut state = record.state.lock();
+        state.intent.take_if(|holder| holder.ts == owner.ts);
+        state.drafts.drop_aborted();
+        // An insert that came to nothing is in the way of scans until a checkpoint clears it out.
+        if !state.evicted && !state.dirty && state.chain.newest().value == Value::Absent {
+            state.account(self.memory, &record.key, |state| state.dirty = true);
+            drop(state);
+            self.written.dirty.push(record);
+        }
+    }
+
     /// Turns the caller's intent into a version.
     pub fn install(&mut self, record: Arc<Record>, wts: Ts, value: Option<Bytes>, lsn: Lsn) {
         let mut state = record.state.lock();
@@ -41,8 +54,12 @@ impl Installer<'_> {
             self.memory.deleted_bytes.fetch_add(record.key.len() + state.chain.newest().value.len(), Relaxed);
         }
         let was_dirty = state.account(self.memory, &record.key, |state| {
-            state.chain.insert(Version::committed(wts, value.into(), lsn));
-            state.intent = None;
+            let rts = state
+                .intent
+                .take()
+                .and_then(|owner| state.drafts.remove(&owner))
+                .map_or(0, |draft| draft.rts);
+            state.chain.insert(Version { rts, ..Version::committed(wts, value.into(), lsn) });
             std::mem::replace(&mut state.dirty, true)
         });
         drop(state);

@@ -6,7 +6,9 @@
 mod cache;
 mod chain;
 mod cursor;
+mod drafts;
 mod install;
+mod item;
 mod owner;
 mod range_marks;
 mod readers;
@@ -16,11 +18,13 @@ mod stripe;
 mod table;
 
 pub(crate) use cursor::Cursor;
+pub(crate) use item::{Found, Item};
 pub(crate) use owner::{Owner, Wait};
 pub(crate) use range_marks::RangeMarks;
 pub(crate) use readers::{Readers, Ticket};
-pub(crate) use record::{Found, Item, Need, Record};
+pub(crate) use record::{Need, Record};
 pub(crate) use save::Lingering;
+pub(crate) use stripe::Counter;
 pub(crate) use table::TableState;
 
 use crate::model::{Clock, Result, TableId};
@@ -87,7 +91,7 @@ impl Memory {
     #[inline]
     pub fn with_item<T>(
         &self,
-        table: &TableState,
+        table: &Arc<TableState>,
         key: &[u8],
         need: Need,
         visit: impl FnOnce(&mut Item) -> T,
@@ -99,7 +103,7 @@ impl Memory {
     #[inline]
     pub fn with_record<T>(
         &self,
-        table: &TableState,
+        table: &Arc<TableState>,
         record: &Arc<Record>,
         need: Need,
         visit: impl FnOnce(&mut Item) -> T,
@@ -118,6 +122,7 @@ impl Memory {
                 self.load(table, record, &mut state, need)?;
             }
             state.referenced = true;
+            state.drafts.drop_aborted();
             let outcome = visit(&mut Item {
                 memory: self,
                 table,

@@ -32,6 +32,12 @@ impl RangeMarks {
         self.steps.range(..=edge).next_back().map_or(0, |(_, &mark)| mark)
     }
 
+    /// The marks that occur in a span that is not empty.
+    pub fn within(&self, span: &Span) -> impl Iterator<Item = Ts> {
+        let inside = self.steps.range((Excluded(&span.start), Excluded(&span.end)));
+        [self.at(&span.start)].into_iter().chain(inside.map(|(_, &mark)| mark))
+    }
+
     /// The ranges with a mark above zero, in order.
     pub fn spans(&self) -> impl Iterator<Item = Span> {
         let pairs = self.steps.iter().zip(self.steps.keys().skip(1));

@@ -6,7 +6,6 @@ use super::{Memory, Record};
 use crate::model::{Horizon, Result, Ts};
 use crate::storage::{Batch, Row};
 use std::sync::Arc;
-use std::sync::atomic::Ordering::Relaxed;
 
 /// The records of one checkpoint. They stay dirty, and so in memory, until they are released.
 pub struct DirtyRecords(Vec<Arc<Record>>);
@@ -25,8 +24,6 @@ impl Memory {
     }
 
     pub fn take_dirty(&self) -> DirtyRecords {
-        self.deleted_bytes.store(0, Relaxed);
-        self.tombstones_scanned.store(0, Relaxed);
         DirtyRecords(
             self.written.iter().flat_map(|written| std::mem::take(&mut written.lock().dirty)).collect(),
         )
@@ -100,7 +97,7 @@ impl Memory {
                 state.chain.prune(&horizon);
                 state.dirty =
                     self.base.is_some() && state.chain.versions().iter().any(|version| !version.saved);
-                if self.base.is_some() {
+                if self.base.is_some() && !state.is_being_written() {
                     state.chain.trim_archived();
                 }
             });

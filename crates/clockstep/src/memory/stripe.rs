@@ -1,7 +1,7 @@
 //! Spreads shared state over cache lines, so that threads seldom touch the same one.
 
 use crossbeam_utils::CachePadded;
-use std::sync::atomic::{AtomicIsize, AtomicUsize, Ordering::Relaxed};
+use std::sync::atomic::{AtomicIsize, AtomicU64, AtomicUsize, Ordering::Relaxed};
 
 const STRIPES: usize = 32;
 
@@ -53,5 +53,19 @@ impl Gauge {
 
     pub fn read(&self) -> usize {
         self.total.load(Relaxed).max(0).unsigned_abs()
+    }
+}
+
+/// A count of events that is cheap to raise.
+#[derive(Default)]
+pub struct Counter(Striped<AtomicU64>);
+
+impl Counter {
+    pub fn increment(&self) {
+        self.0.get(current()).fetch_add(1, Relaxed);
+    }
+
+    pub fn read(&self) -> u64 {
+        self.0.iter().map(|count| count.load(Relaxed)).sum()
     }
 }

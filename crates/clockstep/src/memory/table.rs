@@ -1,7 +1,7 @@
 //! A table's part of memory: the order of its keys, and the ranges that were scanned.
 
 use super::{RangeMarks, Readers, Record};
-use crate::model::{Bytes, Direction, Error, ErrorKind, Result, Span, TableId, Ts};
+use crate::model::{Bytes, Direction, Error, ErrorKind, Place, Result, Span, TableId, Ts};
 use crossbeam_utils::CachePadded;
 use parking_lot::{Mutex, RwLock};
 use std::collections::{BTreeMap, VecDeque};
@@ -37,6 +37,14 @@ impl TableState {
             insertions: AtomicU64::new(0),
             scanned: Mutex::default(),
         })
+    }
+
+    pub fn place(&self, key: &Bytes) -> Place {
+        Place { table: self.name.clone(), key: Some(key.clone()), range: None }
+    }
+
+    pub fn range_place(&self, span: &Span) -> Place {
+        Place { table: self.name.clone(), key: None, range: Some(span.clone()) }
     }
 
     pub fn dropped_at(&self) -> Option<Ts> {

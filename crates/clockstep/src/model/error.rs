@@ -34,13 +34,15 @@ enum Cause {
 pub enum ErrorKind {
     /// The transaction met another and was rolled back. See [`Error::conflict`].
     Conflict,
-    /// A wait reached its time limit, or could never have ended. A transaction that waited was
-    /// rolled back.
+    /// A wait or a transaction reached its time limit, or the wait could never have ended. The
+    /// transaction was rolled back.
     Timeout,
     /// A key, value, name or transaction is over its limit. The call had no effect.
     TooLarge,
     /// An argument makes no sense, or the transaction has ended. The call had no effect.
     InvalidInput,
+    /// A read-only transaction was asked to write. The call had no effect.
+    ReadOnly,
     /// The table has been dropped.
     TableDropped,
     /// The operating system reported an error.
@@ -104,8 +106,8 @@ impl Error {
     }
 
     #[cold]
-    pub(crate) fn timeout(limit: Duration, awaited: impl fmt::Display) -> Self {
-        Self::new(ErrorKind::Timeout, format!("timed out after {limit:?} of waiting for {awaited}"))
+    pub(crate) fn timeout(waited: Duration, awaited: impl fmt::Display) -> Self {
+        Self::new(ErrorKind::Timeout, format!("timed out after {waited:.1?} of waiting for {awaited}"))
     }
 }
 

@@ -7,6 +7,7 @@ pub const KEY_BYTES: usize = 16 << 10;
 pub const VALUE_BYTES: usize = 64 << 20;
 /// Of the keys and values that one transaction writes.
 pub const TRANSACTION_BYTES: usize = 1 << 30;
+/// Of a table or a transaction.
 pub const NAME_BYTES: usize = 255;
 pub const TABLES: usize = 65_536;
 

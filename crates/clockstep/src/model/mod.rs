@@ -5,16 +5,18 @@ mod clock;
 mod conflict;
 mod error;
 mod horizon;
+mod isolation;
 pub(crate) mod limits;
 mod span;
 
 pub use bytes::Bytes;
-pub(crate) use bytes::Quoted;
-pub use clock::Timestamp;
 pub(crate) use clock::{Clock, Ts};
+pub use clock::{Timestamp, TimestampSource};
 pub use conflict::{Conflict, Rule};
+pub(crate) use conflict::{Party, Place};
 pub use error::{Error, ErrorKind, Result};
 pub(crate) use horizon::Horizon;
+pub use isolation::Isolation;
 pub(crate) use span::{Direction, Edge, Span};
 
 /// A table's number. Numbers are never reused, so a dropped table's rows cannot reappear.

@@ -124,6 +124,10 @@ impl Span {
         self.start.is_before(key) && !self.end.is_before(key)
     }
 
+    pub fn overlaps(&self, other: &Self) -> bool {
+        self.start < other.end && other.start < self.end
+    }
+
     /// `None` if it is empty: ordered maps panic on such bounds.
     pub fn bounds(&self) -> Option<Bounds<'_>> {
         let start = match &self.start {

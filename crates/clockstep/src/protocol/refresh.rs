@@ -5,7 +5,7 @@
 //! A transaction begins with a timestamp TS. Let V be a key's version with the largest WTS ≤ TS.
 //!
 //! - **Read:** return V and raise its RTS to TS. A scan does the same for the keys that are absent
-//!   from the range it crosses. It waits only for an older transaction that is committing the key.
+//!   from the range it crosses.
 //! - **Write:** stays private until commit.
 //! - **Commit:** if RTS(V) ≤ TS for every key written, and no snapshot is younger, commit at TS.
 //!   Otherwise *refresh*: take a fresh timestamp, check that nothing read has been written since TS,
@@ -28,10 +28,16 @@
 //!
 //! Textbook MVTO writes at once, and aborts where this refreshes. A snapshot marks nothing: it raises
 //! one floor, which counts as a read of everything.
+//!
+//! # Weaker levels
+//!
+//! Neither leaves marks or keeps a read set, and both commit at their end. *Read committed* reads the
+//! newest versions and checks nothing. *Snapshot* reads at TS under the floor, and aborts if a key that
+//! it writes has been written since.
 
-use super::{Decision, Rules, Stop, Work};
-use crate::memory::{Cursor, Item, Memory, Need, Record, TableState, Wait};
-use crate::model::{Conflict, Direction, Rule, Span, Ts};
+use super::{Access, Awaited, Decision, Rules, SnapshotReads, Stop, Stride, Visible, Work};
+use crate::memory::{Item, Memory, Record};
+use crate::model::{Isolation, Place, Rule, Span, Ts};
 use crossbeam_utils::CachePadded;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::SeqCst};
@@ -42,82 +48,95 @@ pub struct Refresh {
     floor: CachePadded<AtomicU64>,
 }
 
+enum Level {
+    ReadCommitted,
+    Snapshot,
+    Serializable,
+}
+
+fn level(work: &Work) -> Level {
+    match work.isolation {
+        Isolation::ReadUncommitted | Isolation::ReadCommitted => Level::ReadCommitted,
+        Isolation::Snapshot => Level::Snapshot,
+        Isolation::RepeatableRead | Isolation::Serializable => Level::Serializable,
+    }
+}
+
 impl Rules for Refresh {
-    fn snapshot(&self, ts: Ts) -> Decision<()> {
-        self.floor.fetch_max(ts, SeqCst);
-        Ok(())
-    }
-
-    fn read(&self, work: &Work, item: &mut Item) -> Decision<Ts> {
-        let ts = work.ts();
-        if let Some(writer) = item.foreign_intent(ts).filter(|writer| writer.ts < ts) {
-            return Err(Stop::Wait(Wait::new(writer)));
+    fn begin(&self, work: &mut Work) {
+        if let Level::Snapshot = level(work) {
+            self.floor.fetch_max(work.ts(), SeqCst);
         }
-        item.mark_read(ts);
-        Ok(ts)
     }
 
-    fn scan(&self, memory: &Memory, work: &Work, table: &TableState, span: &Span) -> Decision<()> {
-        table.mark_scanned(span, work.ts(), &memory.readers);
+    fn read(&self, work: &mut Work, item: &mut Item, access: Access) -> Decision<Visible> {
+        match level(work) {
+            Level::ReadCommitted => return Ok(Visible::NEWEST),
+            Level::Snapshot => {}
+            Level::Serializable => {
+                item.mark_read(work.ts());
+                if !work.read_only {
+                    work.remember(item, access);
+                }
+            }
+        }
+        Ok(Visible::At(work.ts()))
+    }
+
+    fn scan(&self, memory: &Memory, work: &mut Work, stride: &Stride) -> Decision<()> {
+        if let Level::Serializable = level(work) {
+            stride.table.mark_scanned(stride.span, work.ts(), &memory.readers);
+            work.table(stride.table).remember_range(stride.span);
+        }
         Ok(())
     }
 
-    fn certify(&self, memory: &Memory, work: &Work, written: &[Arc<Record>]) -> Decision<Ts> {
+    fn certify(&self, memory: &Memory, work: &mut Work, written: &[Arc<Record>]) -> Decision<Ts> {
         let start = work.ts();
-        if written.is_empty() || (self.floor.load(SeqCst) < start && passes_write_rule(written, start)) {
-            return Ok(start);
-        }
-        let end = memory.readers.clock.next()?;
-        revisit_reads(memory, work, end, |item| check_unchanged(work, item, end))?;
-        for table in work.tables.iter().filter(|table| table.has_read()).map(|table| &table.table) {
-            if let Some(dropped) = table.dropped_at() {
-                let range = Some(Span::all());
-                return Err(
-                    Conflict { range, ..work.conflict(Rule::ReadOverwritten, table, None, dropped) }.into()
-                );
+        let passes_write_rule = |record: &Arc<Record>| record.rts_at(start).is_some_and(|rts| rts <= start);
+        match level(work) {
+            Level::ReadCommitted => {}
+            _ if written.is_empty() => return Ok(start),
+            Level::Snapshot => check_first_committer(work, written)?,
+            Level::Serializable
+                if self.floor.load(SeqCst) < start && written.iter().all(passes_write_rule) =>
+            {
+                return Ok(start);
             }
+            Level::Serializable => return refresh(memory, work),
         }
-        Ok(end)
+        Ok(memory.readers.clock.next()?)
+    }
+
+    fn snapshot(&self, ts: Ts) -> Decision<SnapshotReads> {
+        self.floor.fetch_max(ts, SeqCst);
+        Ok(SnapshotReads::Free)
     }
 }
 
-fn passes_write_rule(written: &[Arc<Record>], ts: Ts) -> bool {
-    written.iter().all(|record| record.rts_at(ts).is_some_and(|rts| rts <= ts))
-}
-
-fn check_unchanged(work: &Work, item: &Item, end: Ts) -> Decision<()> {
-    let wts = item.newest().wts;
-    if wts > work.ts() {
-        return Err(work.conflict(Rule::ReadOverwritten, item.table, Some(item.key), wts).into());
-    }
-    match item.foreign_intent(work.ts()) {
-        Some(writer) if writer.ts < end => Err(Stop::Wait(Wait::new(writer))),
-        _ => Ok(()),
-    }
-}
-
-/// Marks all that the transaction read as read at `ts`, after passing to `check` at least each key
-/// in it that was written since the transaction began.
-pub fn revisit_reads(
-    memory: &Memory,
-    work: &Work,
-    ts: Ts,
-    check: impl Fn(&Item) -> Decision<()>,
-) -> Decision<()> {
-    let revisit = |item: &mut Item| check(item).map(|()| item.mark_read(ts));
-    for reads in &work.tables {
-        let table = &*reads.table;
-        for record in &reads.read_records {
-            memory.with_record(table, record, Need::Timestamps, revisit)??;
+fn refresh(memory: &Memory, work: &Work) -> Decision<Ts> {
+    let end = memory.readers.clock.next()?;
+    work.move_reads(memory, end, |item, range| {
+        if item.committed_wts() > work.ts() {
+            let place = Place { range: range.cloned(), ..item.place() };
+            return Err(work.abort(Rule::ReadOverwritten, place, item.committed_wts()));
         }
-        for span in reads.read_ranges.spans() {
-            table.mark_scanned(&span, ts, &memory.readers);
-            let (mut cursor, mut rest) = (Cursor::changes_after(work.ts()), span.clone());
-            while let Some(entry) = cursor.peek(memory, table, &rest)? {
-                entry.with_item(memory, table, revisit)?.map_err(|stop| stop.in_range(&span))?;
-                rest.skip_past(Direction::Forward, entry.key().clone());
-            }
+        match item.foreign_intent(work.ts()) {
+            Some(writer) if writer.ts < end => Err(Stop::wait(writer, Awaited::Commit, Some(item.place()))),
+            _ => Ok(()),
+        }
+    })?;
+    for table in work.tables.iter().filter(|used| used.has_read()).map(|used| &used.table) {
+        if let Some(dropped) = table.dropped_at() {
+            return Err(work.abort(Rule::ReadOverwritten, table.range_place(&Span::all()), dropped));
         }
     }
-    Ok(())
+    Ok(end)
+}
+
+fn check_first_committer(work: &Work, written: &[Arc<Record>]) -> Decision<()> {
+    match written.iter().find(|record| record.newest_wts() > work.ts()) {
+        Some(record) => Err(work.abort(Rule::FirstCommitterWins, work.place_of(record), record.newest_wts())),
+        None => Ok(()),
+    }
 }

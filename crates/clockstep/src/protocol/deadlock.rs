@@ -1,0 +1,67 @@
+//! Finds cycles of waits. A cycle closes when someone starts to wait, so that is when to look.
+
+use crate::memory::Owner;
+use crate::model::{Conflict, Place, Rule, Ts};
+use foldhash::{HashMap, HashSet};
+use parking_lot::Mutex;
+use std::sync::Arc;
+
+/// A cycle through `start`, in which each waits for the next and the last for `start`.
+fn find_cycle(start: &Arc<Owner>, waits_for: impl Fn(&Owner) -> Vec<Arc<Owner>>) -> Option<Vec<Arc<Owner>>> {
+    let mut seen = HashSet::default();
+    let mut path = vec![(start.clone(), waits_for(start))];
+    while let Some((_, untried)) = path.last_mut() {
+        match untried.pop() {
+            None => drop(path.pop()),
+            Some(next) if next.ts == start.ts => {
+                return Some(path.into_iter().map(|(owner, _)| owner).collect());
+            }
+            Some(next) if !next.is_aborted() && seen.insert(next.ts) => {
+                let untried = waits_for(&next);
+                path.push((next, untried));
+            }
+            Some(_) => {}
+        }
+    }
+    None
+}
+
+/// Aborts the youngest in each cycle through `waiter`. `place` says where a transaction waits.
+pub fn break_cycles(
+    waiter: &Arc<Owner>,
+    waits_for: impl Fn(&Owner) -> Vec<Arc<Owner>>,
+    place: impl Fn(&Owner) -> Option<Place>,
+) {
+    while !waiter.is_aborted()
+        && let Some(cycle) = find_cycle(waiter, &waits_for)
+        && let Some((position, victim)) = cycle.iter().enumerate().max_by_key(|(_, owner)| owner.age)
+        && let Some(place) = place(victim)
+    {
+        let awaited = &cycle[(position + 1) % cycle.len()];
+        if !victim.abort(Conflict::new(Rule::Deadlock, place, victim.ts, awaited.ts).into()) {
+            return;
+        }
+    }
+}
+
+/// The graph for a protocol in which a request waits for one transaction.
+#[derive(Default)]
+pub struct WaitsFor(Mutex<HashMap<Ts, (Arc<Owner>, Place)>>);
+
+impl WaitsFor {
+    /// The waiter itself may be the victim.
+    pub fn add(&self, waiter: &Arc<Owner>, awaited: &Arc<Owner>, place: Place) {
+        let mut edges = self.0.lock();
+        edges.insert(waiter.ts, (awaited.clone(), place));
+        let edge = |owner: &Owner| edges.get(&owner.ts).cloned();
+        break_cycles(
+            waiter,
+            |owner| Vec::from_iter(edge(owner).map(|(awaited, _)| awaited)),
+            |owner| edge(owner).map(|(_, place)| place),
+        );
+    }
+
+    pub fn remove(&self, waiter: &Owner) {
+        self.0.lock().remove(&waiter.ts);
+    }
+}

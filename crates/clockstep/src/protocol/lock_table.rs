@@ -1,0 +1,255 @@
+//! Who holds which lock, and who queues for one. `locking.rs` decides what to do about it.
+//!
+//! Whoever locks anything in a table holds an intention lock on the table, in the strongest mode that
+//! it uses there. A request for the whole table is decided by those alone.
+
+use crate::memory::{Owner, RangeMarks, TableState};
+use crate::model::{Bytes, Place, Span, TableId, Ts};
+use foldhash::HashMap;
+use smallvec::SmallVec;
+use std::collections::{BTreeMap, btree_map::Entry};
+use std::sync::Arc;
+
+/// A transaction whose locks in one table take more than this trades them for one on the table.
+const ESCALATION_BYTES: usize = 4 << 20;
+const KEY_LOCK_BYTES: usize = 128;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Mode {
+    Shared = 1,
+    Exclusive = 2,
+}
+
+impl Mode {
+    fn clashes(self, other: Self) -> bool {
+        self.max(other) == Self::Exclusive
+    }
+}
+
+#[derive(Clone, PartialEq)]
+pub enum Target {
+    Key(Bytes),
+    Range(Span),
+}
+
+#[derive(Clone)]
+pub struct Request {
+    pub owner: Arc<Owner>,
+    pub table: Arc<TableState>,
+    pub target: Target,
+    pub mode: Mode,
+}
+
+impl Request {
+    fn span(&self) -> Span {
+        match &self.target {
+            Target::Key(key) => Span::key(key),
+            Target::Range(span) => span.clone(),
+        }
+    }
+
+    pub fn place(&self) -> Place {
+        match &self.target {
+            Target::Key(key) => self.table.place(key),
+            Target::Range(span) => self.table.range_place(span),
+        }
+    }
+
+    fn clashes(&self, other: &Self) -> bool {
+        self.table.id == other.table.id
+            && self.owner.ts != other.owner.ts
+            && self.mode.clashes(other.mode)
+            && self.span().overlaps(&other.span())
+    }
+
+    fn is(&self, other: &Self) -> bool {
+        (self.owner.ts, self.table.id, self.mode) == (other.owner.ts, other.table.id, other.mode)
+            && self.target == other.target
+    }
+}
+
+/// One transaction's locks in one table.
+struct Holding {
+    owner: Arc<Owner>,
+    intention: Mode,
+    /// The mark is the mode. A scan's strides merge, so a scan of the whole table is one lock.
+    ranges: RangeMarks,
+    keys: Vec<Bytes>,
+    key_bytes: usize,
+}
+
+#[derive(Default)]
+struct Locks {
+    holdings: BTreeMap<Ts, Holding>,
+    keys: BTreeMap<Bytes, SmallVec<[(Ts, Mode); 1]>>,
+}
+
+impl Locks {
+    /// Each holder of a lock that overlaps the request, with its mode, perhaps more than once.
+    fn overlapping(&self, request: &Request) -> SmallVec<[(Ts, Mode); 4]> {
+        let mut found = SmallVec::new();
+        match &request.target {
+            Target::Range(span) if *span == Span::all() => {
+                return self.holdings.iter().map(|(&ts, holding)| (ts, holding.intention)).collect();
+            }
+            Target::Range(span) => {
+                let keys = span.bounds().into_iter().flat_map(|bounds| self.keys.range::<[u8], _>(bounds));
+                found.extend(keys.flat_map(|(_, holders)| holders).copied());
+            }
+            Target::Key(key) => found.extend(self.keys.get(key).into_iter().flatten().copied()),
+        }
+        for (&ts, holding) in self.holdings.iter().filter(|(_, holding)| !holding.ranges.is_empty()) {
+            match holding.ranges.within(&request.span()).max() {
+                Some(1) => found.push((ts, Mode::Shared)),
+                Some(2) => found.push((ts, Mode::Exclusive)),
+                _ => {}
+            }
+        }
+        found
+    }
+
+    fn release_keys(&mut self, ts: Ts, keys: Vec<Bytes>) {
+        for key in keys {
+            if let Entry::Occupied(mut holders) = self.keys.entry(key) {
+                holders.get_mut().retain(|(holder, _)| *holder != ts);
+                if holders.get().is_empty() {
+                    holders.remove();
+                }
+            }
+        }
+    }
+}
+
+#[derive(Default)]
+pub struct LockTable {
+    tables: HashMap<TableId, Locks>,
+    /// First come, first served. At most one request for each transaction.
+    queue: Vec<Request>,
+}
+
+impl LockTable {
+    fn holding(&self, request: &Request) -> Option<(&Locks, &Holding)> {
+        let locks = self.tables.get(&request.table.id)?;
+        Some((locks, locks.holdings.get(&request.owner.ts)?))
+    }
+
+    pub fn holds(&self, request: &Request) -> bool {
+        let Some((locks, holding)) = self.holding(request) else { return false };
+        let enough = |&(ts, mode): &(Ts, Mode)| ts == request.owner.ts && mode >= request.mode;
+        matches!(&request.target, Target::Key(key) if locks.keys.get(key).is_some_and(|held| held.iter().any(enough)))
+            || (!holding.ranges.is_empty()
+                && holding.ranges.within(&request.span()).all(|mode| mode >= request.mode as Ts))
+    }
+
+    /// Replaces the request by one for the whole table if its owner holds too many locks there.
+    pub fn escalate(&self, request: &mut Request) {
+        if let Some((_, holding)) = self.holding(request)
+            && holding.key_bytes + holding.ranges.bytes() > ESCALATION_BYTES
+        {
+            request.mode = request.mode.max(holding.intention);
+            request.target = Target::Range(Span::all());
+        }
+    }
+
+    /// The other transactions whose locks clash with the request, and whether its owner already holds
+    /// a lock there.
+    pub fn holders_against(&self, request: &Request) -> (Vec<Arc<Owner>>, bool) {
+        let Some(locks) = self.tables.get(&request.table.id) else { return (Vec::new(), false) };
+        let (mut holders, mut upgrade) = (Vec::new(), false);
+        for (ts, mode) in locks.overlapping(request) {
+            if ts == request.owner.ts {
+                upgrade = true;
+            } else if mode.clashes(request.mode) {
+                holders.push(locks.holdings[&ts].owner.clone());
+            }
+        }
+        (holders, upgrade)
+    }
+
+    /// The holders, and those queued ahead, that the request has to wait for. One that has ended
+    /// holds nobody up, even before its thread has noticed.
+    pub fn blockers(&self, request: &Request) -> Vec<Arc<Owner>> {
+        let (mut blockers, upgrade) = self.holders_against(request);
+        if !upgrade {
+            let ahead = self.queue.iter().take_while(|queued| !queued.is(request));
+            blockers
+                .extend(ahead.filter(|queued| queued.clashes(request)).map(|queued| queued.owner.clone()));
+        }
+        blockers.retain(|owner| !owner.is_aborted() && !owner.is_committed());
+        blockers.sort_unstable_by_key(|owner| owner.ts);
+        blockers.dedup_by_key(|owner| owner.ts);
+        blockers
+    }
+
+    /// The queued requests that an upgrade goes in front of.
+    pub fn overtaken_by(&self, request: &Request) -> impl Iterator<Item = &Request> {
+        self.queue.iter().filter(|queued| queued.clashes(request) && self.holders_against(request).1)
+    }
+
+    pub fn queued(&self, owner: &Owner) -> Option<&Request> {
+        self.queue.iter().find(|queued| queued.owner.ts == owner.ts)
+    }
+
+    /// A holder's upgrade goes to the front.
+    pub fn enqueue(&mut self, request: &Request) {
+        if !self.queued(&request.owner).is_some_and(|queued| queued.is(request)) {
+            self.dequeue(&request.owner);
+            let (_, upgrade) = self.holders_against(request);
+            self.queue.insert(if upgrade { 0 } else { self.queue.len() }, request.clone());
+        }
+    }
+
+    pub fn dequeue(&mut self, owner: &Owner) {
+        if let Some(position) = self.queue.iter().position(|queued| queued.owner.ts == owner.ts) {
+            self.queue.remove(position);
+            owner.wake_waiters();
+        }
+    }
+
+    pub fn grant(&mut self, request: Request) {
+        let Request { owner, table, target, mode } = request;
+        let (ts, locks) = (owner.ts, self.tables.entry(table.id).or_default());
+        let new = || Holding {
+            owner,
+            intention: mode,
+            ranges: RangeMarks::default(),
+            keys: Vec::new(),
+            key_bytes: 0,
+        };
+        let holding = locks.holdings.entry(ts).or_insert_with(new);
+        holding.intention = holding.intention.max(mode);
+        match target {
+            Target::Key(key) => {
+                let holders = locks.keys.entry(key.clone()).or_default();
+                if let Some((_, held)) = holders.iter_mut().find(|(holder, _)| *holder == ts) {
+                    *held = mode.max(*held);
+                } else {
+                    holders.push((ts, mode));
+                    holding.key_bytes += KEY_LOCK_BYTES + key.heap_size();
+                    holding.keys.push(key);
+                }
+            }
+            Target::Range(span) => {
+                holding.ranges.raise(&span, mode as Ts);
+                if span == Span::all() && mode == holding.intention {
+                    holding.key_bytes = 0;
+                    let covered = std::mem::take(&mut holding.keys);
+                    locks.release_keys(ts, covered);
+                }
+            }
+        }
+    }
+
+    pub fn release(&mut self, owner: &Owner, tables: impl Iterator<Item = TableId>) {
+        self.dequeue(owner);
+        for table in tables {
+            let Some(locks) = self.tables.get_mut(&table) else { continue };
+            if let Some(holding) = locks.holdings.remove(&owner.ts) {
+                locks.release_keys(owner.ts, holding.keys);
+            }
+            if locks.holdings.is_empty() {
+                self.tables.remove(&table);
+            }
+        }
+    }
+}

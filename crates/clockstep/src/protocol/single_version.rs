@@ -1,0 +1,142 @@
+//! Single-version timestamp ordering: `basic-to`, `buffered-to` and `strict-to`, each with or without
+//! the Thomas write rule.
+//!
+//! # Rules
+//!
+//! An item's RTS and WTS are the largest timestamps that read and wrote it. It is *dirty* if its newest
+//! write is another transaction's and uncommitted. The first row that fits decides.
+//!
+//! | Request                        | `basic-to`      | `buffered-to` | `strict-to` |
+//! |--------------------------------|-----------------|---------------|-------------|
+//! | read, TS < WTS                 | abort           | abort         | abort       |
+//! | read, dirty                    | read and depend | wait          | wait        |
+//! | write, TS < RTS                | abort           | abort         | abort       |
+//! | write, TS < WTS                | abort           | abort         | abort       |
+//! | the same with `+thomas`, dirty | skip            | wait          | wait        |
+//! | the same with `+thomas`        | skip            | skip          | skip        |
+//! | write, dirty                   | write           | write         | wait        |
+//!
+//! A commit waits for those it depends on, and an abort takes its dependents with it.
+//!
+//! # Example
+//!
+//! `r1(A) w2(A) c2 w1(A) c1`: T1's write has TS 1 < WTS 2, so T1 aborts. With `+thomas` the write is
+//! skipped: in the order T1, T2 nobody would have seen it.
+//!
+//! # Why it is correct
+//!
+//! Two conflicting requests are let through only in timestamp order, so that order is a serial one.
+//! A skipped write has TS ≥ RTS, so no reader missed it.
+//!
+//! # Departures from the textbook
+//!
+//! - A skipped write is kept underneath the younger one, which may yet abort.
+//! - Old versions stay, for snapshots. Transactions never read them.
+//! - With `+thomas` the older can wait for the younger, so waits go through a deadlock detector.
+
+use super::deadlock::WaitsFor;
+use super::{
+    Access, Awaited, Decision, NewValue, Rules, SnapshotReads, Stop, Stride, Visible, Work, Written,
+};
+use crate::memory::{Item, Memory, Need, Owner, Record};
+use crate::model::{Rule, Ts};
+use std::sync::Arc;
+
+/// What an uncommitted write holds up.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum DirtyBlocks {
+    Nothing,
+    Reads,
+    ReadsAndWrites,
+}
+
+pub struct SingleVersion {
+    dirty_blocks: DirtyBlocks,
+    thomas: bool,
+    waits: WaitsFor,
+}
+
+impl SingleVersion {
+    pub fn new(dirty_blocks: DirtyBlocks, thomas: bool) -> Self {
+        Self { dirty_blocks, thomas, waits: WaitsFor::default() }
+    }
+
+    fn wait(&self, work: &Work, writer: &Arc<Owner>, item: &Item) -> Stop {
+        if self.thomas {
+            self.waits.add(&work.owner, writer, item.place());
+        }
+        Stop::wait(writer, Awaited::Writer, Some(item.place()))
+    }
+
+    fn decide_write(&self, work: &Work, item: &mut Item) -> Decision<Written> {
+        let (ts, newest) = (work.ts(), item.newest_write());
+        let dirty = newest.draft.map(|(writer, _)| writer).filter(|writer| writer.ts != ts);
+        if ts < item.rts() {
+            return Err(work.abort(Rule::LateWrite, item.place(), item.rts()));
+        }
+        let obsolete = ts < newest.wts;
+        if obsolete && !self.thomas {
+            return Err(work.abort(Rule::ObsoleteWrite, item.place(), newest.wts));
+        }
+        match (dirty, self.dirty_blocks) {
+            (Some(writer), DirtyBlocks::ReadsAndWrites) => Err(self.wait(work, &writer, item)),
+            (Some(writer), DirtyBlocks::Reads) if obsolete => Err(self.wait(work, &writer, item)),
+            _ if !obsolete => Ok(Written::Applied),
+            _ if item.write_at(ts).is_none() => Err(work.abort(Rule::TooOld, item.place(), newest.wts)),
+            _ => Ok(Written::Skipped(newest.wts)),
+        }
+    }
+}
+
+impl Rules for SingleVersion {
+    fn read(&self, work: &mut Work, item: &mut Item, _: Access) -> Decision<Visible> {
+        let (ts, newest) = (work.ts(), item.newest_write());
+        if ts < newest.wts {
+            return Err(work.abort(Rule::LateRead, item.place(), newest.wts));
+        }
+        let visible = match newest.draft {
+            None => Visible::At(ts),
+            Some((writer, _)) if writer.ts != ts && self.dirty_blocks != DirtyBlocks::Nothing => {
+                return Err(self.wait(work, &writer, item));
+            }
+            Some((writer, value)) => work.read_draft(&writer, value, item)?,
+        };
+        item.mark_read(ts);
+        Ok(visible)
+    }
+
+    /// A younger transaction may have overwritten it.
+    fn decides_own_reads(&self) -> bool {
+        true
+    }
+
+    fn scan(&self, memory: &Memory, work: &mut Work, stride: &Stride) -> Decision<()> {
+        stride.table.mark_scanned(stride.span, work.ts(), &memory.readers);
+        Ok(())
+    }
+
+    fn write(&self, memory: &Memory, work: &mut Work, write: &NewValue) -> Decision<Written> {
+        memory.with_item(write.table, write.key, Need::Timestamps, |item| {
+            work.index(item);
+            let written = self.decide_write(work, item)?;
+            work.put_draft(item, work.ts(), write.value);
+            Ok(written)
+        })?
+    }
+
+    fn stop_waiting(&self, work: &Work) {
+        self.waits.remove(&work.owner);
+    }
+
+    fn prepare(&self, _: &Memory, work: &mut Work) -> Decision<()> {
+        work.await_dependencies()
+    }
+
+    fn certify(&self, _: &Memory, work: &mut Work, _: &[Arc<Record>]) -> Decision<Ts> {
+        Ok(work.ts())
+    }
+
+    fn snapshot(&self, _: Ts) -> Decision<SnapshotReads> {
+        Ok(SnapshotReads::Marked)
+    }
+}

@@ -1,0 +1,219 @@
+//! Kung and Robinson's validation: `occ` and `parallel-occ`.
+//!
+//! # Rules
+//!
+//! A transaction reads the newest committed values and keeps its writes private. It is then validated,
+//! which gives it its timestamp, and finishes by writing. T passes if, for each U that was validated
+//! before it and not aborted, one of these holds:
+//!
+//! 1. U finished before T started.
+//! 2. U has finished, and wrote nothing that T read.
+//! 3. U is still writing, and writes nothing that T read or writes.
+//!
+//! Under `occ` the third never arises, because T waits until U has finished.
+//!
+//! # Example
+//!
+//! `r1(x) w2(y) c2 r1(y) c1`: T1 aborts, although it saw T2's write. The tests compare sets, not versions.
+//!
+//! # Why it is correct
+//!
+//! In each case T saw all of U's writes that it asked for, U saw none of T's, and where both write,
+//! U's comes first. So validation order is a serial order.
+//!
+//! # Departures from the textbook
+//!
+//! A read set holds ranges too. Finished write sets are kept up to a bound; a transaction that would
+//! need one that was dropped aborts.
+
+use super::{Access, Awaited, Decision, Rules, SnapshotReads, Stop, Stride, Visible, Work};
+use crate::memory::{Item, Memory, Owner, Record};
+use crate::model::{Bytes, Conflict, Place, Result, Rule, Span, TableId, Ts};
+use parking_lot::Mutex;
+use std::collections::{BTreeSet, VecDeque};
+use std::sync::Arc;
+
+const REMEMBERED_BYTES: usize = 8 << 20;
+
+pub struct Validation {
+    parallel: bool,
+    state: Mutex<State>,
+}
+
+#[derive(Default)]
+struct State {
+    /// How many writers have finished. A transaction notes it when it starts.
+    finishes: u64,
+    /// That count, and the timestamp, for each open transaction.
+    open: BTreeSet<(u64, Ts)>,
+    writing: Vec<(Arc<Owner>, WriteSet)>,
+    /// The latest to finish, oldest first.
+    finished: VecDeque<WriteSet>,
+    finished_bytes: usize,
+    /// The timestamp of the last write set that was dropped.
+    dropped: Ts,
+}
+
+struct WriteSet {
+    ts: Ts,
+    keys: Vec<(TableId, Bytes)>,
+}
+
+impl WriteSet {
+    fn bytes(&self) -> usize {
+        size_of::<Self>()
+            + size_of_val(&*self.keys)
+            + self.keys.iter().map(|(_, key)| key.heap_size()).sum::<usize>()
+    }
+
+    /// The first of these keys that the transaction read or, if `writes_too`, writes. Its read set is sorted.
+    fn overlap(&self, work: &Work, writes_too: bool) -> Option<Place> {
+        self.keys.iter().find_map(|(table, key)| {
+            let used = work.table_by_id(*table)?;
+            let read = used.read_records.binary_search_by(|record| record.key.cmp(key)).is_ok();
+            let overlaps =
+                read || used.read_ranges.get(key) > 0 || (writes_too && used.writes.contains_key(key));
+            let range = || used.read_ranges.spans().find(|span| span.contains(key));
+            overlaps.then(|| Place { range: range(), ..used.table.place(key) })
+        })
+    }
+
+    fn check(&self, work: &Work, writes_too: bool) -> Decision<()> {
+        self.overlap(work, writes_too)
+            .map_or(Ok(()), |place| Err(work.abort(Rule::Validation, place, self.ts)))
+    }
+}
+
+fn sort_reads(work: &mut Work) {
+    work.tables.iter_mut().for_each(|used| used.read_records.sort_unstable_by(|a, b| a.key.cmp(&b.key)));
+}
+
+impl State {
+    fn admit(&mut self, memory: &Memory, work: &mut Work) -> Result<Ts> {
+        let ts = memory.readers.clock.next()?;
+        work.validated_at = Some(ts);
+        if work.write_count() > 0 {
+            let keys = work
+                .tables
+                .iter()
+                .flat_map(|used| used.writes.keys().map(|key| (used.table.id, key.clone())));
+            self.writing.push((work.owner.clone(), WriteSet { ts, keys: keys.collect() }));
+        }
+        Ok(ts)
+    }
+
+    fn stop_writing(&mut self, work: &Work) -> Option<WriteSet> {
+        let position = self.writing.iter().position(|(owner, _)| owner.ts == work.ts())?;
+        Some(self.writing.remove(position).1)
+    }
+
+    fn writers(&self) -> impl Iterator<Item = &(Arc<Owner>, WriteSet)> {
+        self.writing.iter().filter(|(owner, _)| !owner.is_aborted())
+    }
+
+    fn drop_old_write_sets(&mut self) {
+        let needed = self.open.first().map_or(0, |&(started, _)| self.finishes - started);
+        while (self.finished.len() as u64 > needed || self.finished_bytes > REMEMBERED_BYTES)
+            && let Some(oldest) = self.finished.pop_front()
+        {
+            self.finished_bytes -= oldest.bytes();
+            self.dropped = oldest.ts;
+        }
+    }
+}
+
+impl Validation {
+    pub fn new(parallel: bool) -> Self {
+        Self { parallel, state: Mutex::default() }
+    }
+}
+
+impl Rules for Validation {
+    fn begin(&self, work: &mut Work) {
+        let mut state = self.state.lock();
+        work.started = state.finishes;
+        state.open.insert((work.started, work.ts()));
+    }
+
+    fn read(&self, work: &mut Work, item: &mut Item, access: Access) -> Decision<Visible> {
+        work.remember(item, access);
+        Ok(Visible::NEWEST)
+    }
+
+    /// The read set holds every item read, as in the paper.
+    fn decides_own_reads(&self) -> bool {
+        true
+    }
+
+    fn scan(&self, _: &Memory, work: &mut Work, stride: &Stride) -> Decision<()> {
+        work.table(stride.table).remember_range(stride.span);
+        Ok(())
+    }
+
+    fn prepare(&self, memory: &Memory, work: &mut Work) -> Decision<()> {
+        if work.validated_at.is_some() {
+            return Ok(());
+        }
+        sort_reads(work);
+        let mut state = self.state.lock();
+        if let Some((writer, _)) = state.writers().next().filter(|_| !self.parallel) {
+            return Err(Stop::wait(writer, Awaited::Commit, None));
+        }
+        let overlapped = (state.finishes - work.started) as usize;
+        state
+            .finished
+            .iter()
+            .rev()
+            .take(overlapped)
+            .rev()
+            .try_for_each(|writes| writes.check(work, false))?;
+        state.writers().try_for_each(|(_, writes)| writes.check(work, true))?;
+        if let Some(used) =
+            work.tables.iter().find(|used| used.has_read() && overlapped > state.finished.len())
+        {
+            return Err(work.abort(Rule::TooOld, used.table.range_place(&Span::all()), state.dropped));
+        }
+        state.admit(memory, work)?;
+        Ok(())
+    }
+
+    fn unprepare(&self, work: &mut Work) {
+        work.validated_at = None;
+        self.state.lock().stop_writing(work);
+    }
+
+    fn certify(&self, _: &Memory, work: &mut Work, _: &[Arc<Record>]) -> Decision<Ts> {
+        Ok(work.validated_at.expect("the engine prepares before it certifies"))
+    }
+
+    /// Validation the other way round: an earlier writer of what it read is the one to abort.
+    fn preempt(&self, memory: &Memory, work: &mut Work) -> Result<Ts> {
+        sort_reads(work);
+        let mut state = self.state.lock();
+        for (writer, writes) in state.writers() {
+            if let Some(place) = writes.overlap(work, false) {
+                writer.abort(Conflict::new(Rule::Priority, place, writer.ts, work.ts()).into());
+            }
+        }
+        state.admit(memory, work)
+    }
+
+    fn end(&self, work: &Work) {
+        let mut state = self.state.lock();
+        state.open.remove(&(work.started, work.ts()));
+        if let Some(writes) = state.stop_writing(work).filter(|_| work.owner.is_committed()) {
+            state.finishes += 1;
+            state.finished_bytes += writes.bytes();
+            state.finished.push_back(writes);
+        }
+        state.drop_old_write_sets();
+    }
+
+    /// A validated writer has its timestamp before it has its intents.
+    fn snapshot(&self, ts: Ts) -> Decision<SnapshotReads> {
+        match self.state.lock().writers().find(|(_, writes)| writes.ts < ts) {
+            Some((writer, _)) => Err(Stop::wait(writer, Awaited::Commit, None)),
+            None => Ok(SnapshotReads::Free),
+        }
+    }
+}
