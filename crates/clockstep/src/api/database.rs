@@ -104,7 +104,7 @@ impl Database {
                 if outcome.is_ok() { txn.commit(engine).map(drop) } else { txn.confirm_reads(engine) };
             match ended {
                 Ok(()) => return outcome,
-                Err(error) if error.kind() == ErrorKind::Conflict && !attempts.has_priority() => {
+                Err(error) if error.kind() == ErrorKind::Conflict && !attempts.is_last() => {
                     attempts.back_off()
                 }
                 Err(error) => return Err(error.into()),

@@ -53,7 +53,10 @@ impl Transaction {
     /// After an error the transaction has had no effect, unless the error's kind is
     /// [`OutcomeUnknown`](crate::ErrorKind::OutcomeUnknown).
     pub fn commit(self) -> Result<Timestamp> {
-        self.0.txn.lock().commit(&self.0.shared.engine).map(Timestamp)
+        let engine = &self.0.shared.engine;
+        let ts = self.0.txn.lock().commit(engine)?;
+        // A writer's is covered already. A reader's needs it only here, where it is shown.
+        engine.cover_timestamp(ts).map(|()| Timestamp(ts))
     }
 
     /// Discards its writes, as dropping it does.

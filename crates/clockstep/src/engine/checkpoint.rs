@@ -4,7 +4,7 @@
 use super::Engine;
 use crate::memory::Lingering;
 use crate::model::{Error, Horizon, Result, Ts, limits::DISK_WAIT};
-use crate::storage::{BACKLOG_LIMIT, Storage};
+use crate::storage::Storage;
 use std::sync::atomic::Ordering::Relaxed;
 use std::thread;
 use std::time::{Duration, Instant};
@@ -62,7 +62,7 @@ impl Engine {
             return Ok(());
         }
         let caught_up =
-            || storage.base.backlog() < BACKLOG_LIMIT || !self.compacts() || storage.health.check().is_err();
+            || !storage.base.is_behind() || self.closing.load(Relaxed) || storage.health.check().is_err();
         if !self.progress.wait_until(DISK_WAIT, caught_up) {
             return Err(Error::timeout(DISK_WAIT, "compaction to catch up with checkpoints"));
         }
@@ -114,11 +114,9 @@ impl Engine {
         }
     }
 
-    /// Refuses a writer if the disk has failed, and holds it back if checkpoints are behind.
+    /// Slows a writer down if checkpoints are behind, and stops it if they are far behind.
     #[inline]
-    pub(super) fn admit_writer(&self, deadline: Option<Instant>) -> Result<()> {
-        let healthy = || self.storage.as_ref().map_or(Ok(()), |storage| storage.health.check());
-        healthy()?;
+    pub(super) fn hold_back_writer(&self, deadline: Option<Instant>) -> Result<()> {
         let (unsaved, start, stall) = (self.unsaved_bytes(), self.budget.checkpoint_at, self.budget.stall_at);
         if unsaved < start {
             return Ok(());
@@ -128,13 +126,16 @@ impl Engine {
         if unsaved >= stall {
             let limit =
                 deadline.map_or(DISK_WAIT, |deadline| deadline.saturating_duration_since(Instant::now()));
-            if !self.progress.wait_until(limit, || self.unsaved_bytes() < stall || healthy().is_err()) {
+            if !self
+                .progress
+                .wait_until(limit, || self.unsaved_bytes() < stall || self.check_health().is_err())
+            {
                 return Err(Error::timeout(limit, "a checkpoint to make room for more writes"));
             }
         } else if unsaved > slow {
             thread::sleep(LONGEST_SLOWDOWN.mul_f64((unsaved - slow) as f64 / (stall - slow) as f64));
         }
-        healthy()
+        Ok(())
     }
 
     /// One round of the checkpoint thread. Returns whether there is more to do at once.

@@ -12,7 +12,7 @@
 
 use super::{Engine, Txn};
 use crate::memory::{Need, Record};
-use crate::model::{Conflict, Place, Result, Rule, Ts};
+use crate::model::{Conflict, Place, Result, Rule, Ts, limits};
 use crate::protocol::{Awaited, Decision, Stop};
 use crate::storage::{Change, Frame};
 use std::sync::Arc;
@@ -56,10 +56,15 @@ impl Txn {
 
     fn commit_in_memory(&mut self, engine: &Engine) -> Result<Ts> {
         let deadline = self.work.owner.deadline;
-        if self.work.write_count() > 0 {
-            engine.admit_writer(deadline)?;
+        // With priority it was held back before its turn, so as not to stall everyone who queues.
+        if self.work.write_count() > 0 && !self.privileged {
+            engine.hold_back_writer(deadline)?;
         }
         loop {
+            if self.has_turn {
+                self.committing = true;
+                engine.priority.note_activity(limits::DISK_WAIT);
+            }
             match self.run(engine, |txn| txn.try_commit(engine))? {
                 Outcome::Committed(ts) => return Ok(ts),
                 Outcome::Reserved(place) => {
@@ -105,11 +110,12 @@ impl Txn {
         } else {
             engine.rules.certify(&engine.memory, &mut self.work, &self.intents.records)?
         };
-        for table in self.work.tables.iter().filter(|table| !table.writes.is_empty()) {
-            table.table.check_writable()?;
-        }
-        if let Some(storage) = &engine.storage {
-            storage.cover_timestamp(ts)?;
+        if !self.intents.records.is_empty() {
+            for used in &self.work.tables {
+                used.table.check_readable(if used.writes.is_empty() { ts } else { Ts::MAX })?;
+            }
+            engine.check_health()?;
+            engine.cover_timestamp(ts)?;
         }
         if !self.work.owner.start_commit() {
             self.check_open(engine)?;

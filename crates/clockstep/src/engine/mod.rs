@@ -24,7 +24,7 @@ pub use stats::Stats;
 pub(crate) use txn::{Txn, TxnSettings};
 
 use crate::memory::{Memory, TableState};
-use crate::model::{Clock, Lsn, Result, TimestampSource};
+use crate::model::{Clock, Lsn, Result, TimestampSource, Ts};
 use crate::protocol::{Protocol, Rules};
 use crate::storage::{Durability, Storage};
 use budget::Budget;
@@ -34,7 +34,7 @@ use parking_lot::{Mutex, RwLock};
 use priority::Priority;
 use signal::{Bell, Progress};
 use std::path::Path;
-use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
+use std::sync::atomic::AtomicBool;
 
 #[derive(Clone, Debug)]
 pub(crate) struct Settings {
@@ -107,7 +107,12 @@ impl Engine {
         self.storage.as_ref().map_or(Ok(()), |storage| storage.log.wait(lsn))
     }
 
-    fn compacts(&self) -> bool {
-        !self.closing.load(SeqCst)
+    fn check_health(&self) -> Result<()> {
+        self.storage.as_ref().map_or(Ok(()), |storage| storage.health.check())
+    }
+
+    /// Makes sure that no later run hands out `ts` again. It must come before `ts` is stored or shown.
+    pub fn cover_timestamp(&self, ts: Ts) -> Result<()> {
+        self.storage.as_ref().map_or(Ok(()), |storage| storage.cover_timestamp(ts))
     }
 }

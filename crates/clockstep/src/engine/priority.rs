@@ -5,14 +5,15 @@
 //! instead. So nothing that it read can change, and it commits at its end. Everyone else runs on.
 
 use crate::memory::{RangeMarks, Record};
-use crate::model::{Error, ErrorKind, Result, Span, TableId, limits::TRANSACTION_WAIT};
+use crate::model::limits::{TRANSACTION_WAIT, TURN_WAIT};
+use crate::model::{Error, ErrorKind, Result, Span, TableId};
 use crate::protocol::READ_SET_BYTES;
 use parking_lot::Mutex;
 use std::collections::{BTreeMap, VecDeque};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 use std::thread::{self, Thread};
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 #[derive(Default)]
 pub struct Priority {
@@ -26,13 +27,13 @@ pub struct Priority {
 struct Queue {
     /// First come, first served. The first has the turn.
     threads: VecDeque<Thread>,
-    /// When the turn last changed hands.
-    since: Option<Instant>,
+    /// When the turn last changed hands, or its holder last made a request.
+    active_at: Option<Instant>,
 }
 
 impl Priority {
-    /// Waits for the turn: until `deadline` if there is one, and otherwise for as long as the turn keeps
-    /// changing hands. `why` names the wait in errors.
+    /// Waits for the turn: until `deadline` if there is one, and otherwise until its holder has been
+    /// idle too long. `why` names the wait in errors.
     pub fn take_turn(&self, deadline: Option<Instant>, why: impl Fn() -> String) -> Result<()> {
         let (me, arrived) = (thread::current(), Instant::now());
         let mut queue = self.queue.lock();
@@ -42,8 +43,8 @@ impl Priority {
         }
         queue.threads.push_back(me.clone());
         while queue.threads[0].id() != me.id() {
-            let since = queue.since.map_or(arrived, |since| since.max(arrived));
-            let deadline = deadline.unwrap_or(since + TRANSACTION_WAIT);
+            let idle_since = queue.active_at.map_or(arrived, |active| active.max(arrived));
+            let deadline = deadline.unwrap_or((idle_since + TRANSACTION_WAIT).min(arrived + TURN_WAIT));
             let Some(left) = deadline.checked_duration_since(Instant::now()) else {
                 queue.threads.retain(|thread| thread.id() != me.id());
                 return Err(Error::timeout(arrived.elapsed(), why()));
@@ -53,12 +54,17 @@ impl Priority {
         Ok(())
     }
 
+    /// The holder is at work, and may be inside the engine for `ahead` longer.
+    pub fn note_activity(&self, ahead: Duration) {
+        self.queue.lock().active_at = Some(Instant::now() + ahead);
+    }
+
     pub fn end_turn(&self) {
         self.any_reserved.store(false, SeqCst);
         self.reserved.lock().clear();
         let mut queue = self.queue.lock();
         queue.threads.pop_front();
-        queue.since = Some(Instant::now());
+        queue.active_at = Some(Instant::now());
         queue.threads.front().into_iter().for_each(Thread::unpark);
     }
 

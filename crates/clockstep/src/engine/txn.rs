@@ -30,6 +30,7 @@ pub(crate) struct Txn {
     /// It reads under reservations, outside the protocol. See `priority.rs`.
     pub(super) privileged: bool,
     pub(super) has_turn: bool,
+    pub(super) committing: bool,
     pub(super) intents: Intents,
     pub(super) committed_at: Option<Ts>,
     /// Its last request was told to wait.
@@ -48,11 +49,18 @@ impl Txn {
     /// An attempt that has priority waits for its turn, and must end on this thread.
     pub fn begin(engine: &Engine, settings: &TxnSettings, attempts: &mut Attempts) -> Result<Self> {
         limits::check_size("a label", settings.label.as_deref().map_or(0, str::len), limits::NAME_BYTES)?;
-        let privileged = attempts.has_priority();
-        if privileged {
+        let privileged = attempts.wants_priority() && {
             engine.counters.waits.increment();
-            engine.priority.take_turn(attempts.deadline, || "the transaction that has priority".into())?;
-        }
+            if !settings.read_only {
+                engine.hold_back_writer(attempts.deadline)?;
+            }
+            match engine.priority.take_turn(attempts.deadline, || "the transaction that has priority".into())
+            {
+                Err(error) if attempts.is_last() => return Err(error),
+                // Its idle holder may have nothing to do with this transaction, so try without.
+                turn => turn.is_ok(),
+            }
+        };
         let ticket = engine.memory.readers.enter().inspect_err(|_| {
             if privileged {
                 engine.priority.end_turn();
@@ -81,6 +89,7 @@ impl Txn {
             seen: 0,
             privileged,
             has_turn: privileged,
+            committing: false,
             intents: Intents::default(),
             committed_at: None,
             waiting: false,
@@ -114,6 +123,9 @@ impl Txn {
         request: impl FnOnce(&mut Self) -> Decision<T>,
     ) -> Decision<T> {
         self.check_open(engine)?;
+        if self.privileged && !self.committing {
+            engine.priority.note_activity(Duration::ZERO);
+        }
         let decision = request(self);
         if self.work.owner.is_aborted() {
             // It may have lost its locks before it read, so the answer must not get out.

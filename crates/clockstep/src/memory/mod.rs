@@ -16,6 +16,8 @@ mod record;
 mod save;
 mod stripe;
 mod table;
+#[cfg(test)]
+mod tests;
 
 pub(crate) use cursor::Cursor;
 pub(crate) use item::{Found, Item};
@@ -117,8 +119,8 @@ impl Memory {
                 successor = Some(self.cache.record(table.id, &record.key));
                 continue;
             }
-            let is_new = state.chain.versions().is_empty();
-            if is_new {
+            let charged = state.charged;
+            if state.chain.versions().is_empty() {
                 self.load(table, record, &mut state, need)?;
             }
             state.referenced = true;
@@ -130,8 +132,9 @@ impl Memory {
                 record: Some(record),
                 state: &mut state,
             });
+            let grew = state.charged > charged;
             drop(state);
-            if is_new {
+            if grew {
                 self.make_room();
             }
             return Ok(outcome);

@@ -28,7 +28,7 @@ pub(super) struct State {
     /// The largest timestamp that read any of its versions.
     pub rts: Ts,
     /// What it adds to the gauges.
-    charged: usize,
+    pub charged: usize,
     /// It is on the list for the next checkpoint, or in the running one.
     pub dirty: bool,
     /// It is in its table's ordered index, as every record that is written must be.

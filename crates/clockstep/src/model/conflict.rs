@@ -48,8 +48,7 @@ pub(crate) struct Party {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 #[non_exhaustive]
 pub enum Rule {
-    /// It could not commit at its start, and by its end another had written something that it read,
-    /// or dropped a table that it read.
+    /// It could not commit at its start, and by its end another had written something that it read.
     ReadOverwritten,
     /// Under snapshot isolation, another committed a write to a key that it writes too.
     FirstCommitterWins,

@@ -37,7 +37,7 @@
 
 use super::{Access, Awaited, Decision, Rules, SnapshotReads, Stop, Stride, Visible, Work};
 use crate::memory::{Item, Memory, Record};
-use crate::model::{Isolation, Place, Rule, Span, Ts};
+use crate::model::{Isolation, Place, Rule, Ts};
 use crossbeam_utils::CachePadded;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::SeqCst};
@@ -126,11 +126,6 @@ fn refresh(memory: &Memory, work: &Work) -> Decision<Ts> {
             _ => Ok(()),
         }
     })?;
-    for table in work.tables.iter().filter(|used| used.has_read()).map(|used| &used.table) {
-        if let Some(dropped) = table.dropped_at() {
-            return Err(work.abort(Rule::ReadOverwritten, table.range_place(&Span::all()), dropped));
-        }
-    }
     Ok(end)
 }
 

@@ -25,8 +25,6 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::SeqCst};
 
 const LOG_DIRECTORY: &str = "log";
-/// With this many batches uncompacted, checkpoints wait.
-pub(crate) const BACKLOG_LIMIT: usize = 32;
 /// How far the stored clock runs ahead of the real one, so that it is seldom written.
 const CLOCK_LEASE: Ts = 1 << 36;
 
@@ -54,6 +52,8 @@ pub(crate) struct Storage {
     pub health: Arc<Health>,
     manifest: Mutex<Manifest>,
     clock_lease: AtomicU64,
+    /// Of dropped tables that are still being read. After a restart they are dead.
+    dropped_bytes: AtomicU64,
     /// The log before this position is in the base store.
     checkpointed: AtomicU64,
     /// Last, so that the lock is held until the files are closed.
@@ -104,6 +104,7 @@ impl Storage {
             base: Arc::new(base),
             health,
             clock_lease: AtomicU64::new(manifest.clock_lease),
+            dropped_bytes: AtomicU64::new(0),
             checkpointed: AtomicU64::new(0),
             manifest: Mutex::new(manifest),
             directory,
@@ -114,7 +115,7 @@ impl Storage {
         let mut stored = self.manifest.lock();
         let mut manifest = stored.clone();
         change(&mut manifest);
-        manifest.dead_bytes = self.base.dead_bytes.load(SeqCst);
+        manifest.dead_bytes = self.dropped_bytes.load(SeqCst) + self.base.dead_bytes.load(SeqCst);
         if manifest != *stored {
             self.health.guard(|| manifest.store(self.directory.path()))?;
             self.clock_lease.store(manifest.clock_lease, SeqCst);
@@ -138,15 +139,23 @@ impl Storage {
 
     /// Returns an upper bound of the bytes to [`count_dead`](Self::count_dead) once nobody reads them.
     pub fn drop_table(&self, id: TableId) -> Result<u64> {
+        // The drop must not outlive an earlier commit, which may have copied the table elsewhere.
+        self.log.sync()?;
         let mut bytes = 0;
         self.update_manifest(|manifest| {
-            bytes = manifest.tables.remove(&id).map_or(0, |table| table.written_bytes)
+            bytes = manifest
+                .tables
+                .remove(&id)
+                .map_or(0, |table| table.written_bytes)
+                .min(self.base.disk_bytes());
+            self.dropped_bytes.fetch_add(bytes, SeqCst);
         })?;
         Ok(bytes)
     }
 
     pub fn count_dead(&self, bytes: u64) {
-        self.base.dead_bytes.fetch_add(bytes.min(self.base.disk_bytes()), SeqCst);
+        self.base.dead_bytes.fetch_add(bytes, SeqCst);
+        self.dropped_bytes.fetch_sub(bytes, SeqCst);
     }
 
     /// After a restart the clock goes on from here.
@@ -154,7 +163,7 @@ impl Storage {
         self.clock_lease.load(SeqCst)
     }
 
-    /// Makes sure that no later run hands out `ts` again.
+    /// Extends the lease if `ts` is beyond it.
     #[inline]
     pub fn cover_timestamp(&self, ts: Ts) -> Result<()> {
         if ts <= self.clock_lease() {

@@ -7,7 +7,7 @@
 use super::base::{Base, Row};
 use super::log::reader;
 use super::manifest::Manifest;
-use super::{BACKLOG_LIMIT, Compactor, Retention};
+use super::{Compactor, Retention};
 use crate::model::{Bytes, Result, TableId};
 use std::collections::BTreeMap;
 use std::path::Path;
@@ -43,7 +43,7 @@ pub fn recover(log_directory: &Path, base: &Base, manifest: &mut Manifest, batch
 }
 
 fn save(base: &Base, manifest: &mut Manifest, rows: BTreeMap<(TableId, Bytes), Row>) -> Result<()> {
-    while base.backlog() >= BACKLOG_LIMIT && Compactor::default().step(base, Retention::default)? {}
+    while base.is_behind() && Compactor::default().step(base, Retention::default)? {}
     let mut batch = base.batch();
     for ((table, key), row) in rows {
         match row.value {

@@ -28,6 +28,9 @@ pub const LATEST_DIRECTORY: &str = "data";
 const HISTORY_DIRECTORY: &str = "history";
 /// What a row takes on disk beyond its key and value, roughly.
 const ROW_OVERHEAD: u64 = 16;
+const BACKLOG: usize = 32;
+/// That takes long, and no other can run meanwhile. `lsm-tree` counts these batches in one byte.
+const BACKLOG_DURING_FULL_COMPACTION: usize = 200;
 
 pub struct Base {
     latest: Tree,
@@ -108,9 +111,11 @@ impl Base {
         }
     }
 
-    /// The batches that await compaction.
-    pub fn backlog(&self) -> usize {
+    /// Whether so many batches await compaction that the next should wait.
+    pub fn is_behind(&self) -> bool {
+        let full = self.latest.is_compacting_fully() || self.history.is_compacting_fully();
         self.latest.backlog().max(self.history.backlog())
+            >= if full { BACKLOG_DURING_FULL_COMPACTION } else { BACKLOG }
     }
 
     /// Makes the running compaction, and all later ones, give up.

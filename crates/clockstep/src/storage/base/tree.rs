@@ -8,6 +8,7 @@ use lsm_tree::{AbstractTree, AnyIngestion, AnyTree, Cache, Config, DescriptorTab
 use lsm_tree::{SeqNo, SequenceNumberCounter, Slice};
 use std::ops::RangeBounds;
 use std::path::PathBuf;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Arc, OnceLock};
 
 /// We keep our own versions, so the tree is always read, and collected, as of now.
@@ -20,6 +21,7 @@ pub struct Tree {
     tree: AnyTree,
     /// Rises with each batch and each compaction.
     changes: SequenceNumberCounter,
+    compacting_fully: AtomicBool,
     /// Finding damage reads the whole tree, so it is done once.
     damage: OnceLock<Error>,
 }
@@ -47,7 +49,7 @@ impl Tree {
         let tree = config.open().map_err(|error| explain(&path, &damage, "open", error))?;
         // A new batch must outrank all that is stored.
         changes.set(tree.get_highest_persisted_seqno().map_or(1, |highest| highest + 1));
-        Ok(Self { path, tree, changes, damage })
+        Ok(Self { path, tree, changes, compacting_fully: AtomicBool::new(false), damage })
     }
 
     pub fn explain(&self, action: &str, error: lsm_tree::Error) -> Error {
@@ -90,7 +92,14 @@ impl Tree {
     }
 
     pub fn compact_fully(&self) -> Result<()> {
-        self.tree.major_compact(TABLE_FILE_BYTES, NOW).map_err(|error| self.explain("compact", error))
+        self.compacting_fully.store(true, Relaxed);
+        let outcome = self.tree.major_compact(TABLE_FILE_BYTES, NOW);
+        self.compacting_fully.store(false, Relaxed);
+        outcome.map_err(|error| self.explain("compact", error))
+    }
+
+    pub fn is_compacting_fully(&self) -> bool {
+        self.compacting_fully.load(Relaxed)
     }
 }
 

@@ -4,8 +4,10 @@ use crate::model::{TableId, Ts};
 use crate::storage::codec::{Decoder, put_bytes, put_varint};
 use xxhash_rust::xxh3::{xxh3_64, xxh3_64_with_seed};
 
-pub const HEADER_BYTES: usize = 28;
-const CHECKED_HEADER_BYTES: usize = 20;
+pub const HEADER_BYTES: usize = 32;
+const CHECKED_HEADER_BYTES: usize = 24;
+/// What a disk writes whole or not at all.
+pub const SECTOR: usize = 512;
 /// Not zero, so that it shows whether the frame's last sector was written.
 pub const END_MARK: u8 = 0xC5;
 
@@ -34,13 +36,20 @@ pub struct Header {
     body_checksum: u64,
     /// How much of the segment was known to be on disk when the frame was appended.
     pub synced: u64,
+    /// How many sectors within the body rightly hold only zeros.
+    zero_sectors: u32,
 }
 
 impl Header {
     pub fn decode(bytes: &[u8], place: Place) -> Option<Self> {
         let mut input = Decoder(bytes);
         let body_bytes = input.u32().filter(|&len| len > 0)?;
-        let header = Self { body_bytes, body_checksum: input.u64()?, synced: input.u64()? };
+        let header = Self {
+            body_bytes,
+            body_checksum: input.u64()?,
+            synced: input.u64()?,
+            zero_sectors: input.u32()?,
+        };
         (input.u64()? == place.checksum(bytes)).then_some(header)
     }
 
@@ -51,6 +60,25 @@ impl Header {
     pub fn matches(&self, body: &[u8]) -> bool {
         xxh3_64(body) == self.body_checksum
     }
+
+    pub fn lost_a_sector(&self, body: &[u8], place: Place) -> bool {
+        zero_sectors(body, place) > self.zero_sectors
+    }
+
+    /// Whether flipping one bit would make it valid, which no torn write brings about.
+    pub fn is_one_bit_off(bytes: &[u8], place: Place) -> bool {
+        (0..bytes.len() * 8).any(|bit| {
+            let mut flipped = bytes.to_vec();
+            flipped[bit / 8] ^= 1 << (bit % 8);
+            Self::decode(&flipped, place).is_some()
+        })
+    }
+}
+
+fn zero_sectors(body: &[u8], place: Place) -> u32 {
+    let start = place.offset + HEADER_BYTES as u64;
+    let aligned = body.get((start.next_multiple_of(SECTOR as u64) - start) as usize..).unwrap_or_default();
+    aligned.as_chunks().0.iter().filter(|&sector| *sector == [0; SECTOR]).count() as u32
 }
 
 /// One write of a transaction. No value means a delete.
@@ -102,7 +130,9 @@ impl Frame {
     }
 
     pub fn placed(mut self, place: Place, synced: u64) -> Vec<u8> {
-        self.0[12..CHECKED_HEADER_BYTES].copy_from_slice(&synced.to_le_bytes());
+        let zero_sectors = zero_sectors(&self.0[HEADER_BYTES..self.0.len() - 1], place);
+        self.0[12..20].copy_from_slice(&synced.to_le_bytes());
+        self.0[20..CHECKED_HEADER_BYTES].copy_from_slice(&zero_sectors.to_le_bytes());
         let checksum = place.checksum(&self.0);
         self.0[CHECKED_HEADER_BYTES..HEADER_BYTES].copy_from_slice(&checksum.to_le_bytes());
         self.0

@@ -19,10 +19,14 @@ use segment::Segment;
 use std::path::PathBuf;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::SeqCst};
-use std::time::Instant;
+use std::time::Duration;
 
 /// A batch this large spends its time on the data, not on growing the file.
 const LARGE_BATCH: usize = 32 << 10;
+/// The wait for the disk is counted in slices, so that a process that was suspended for a minute
+/// does not take the disk for broken.
+const WAIT_SLICE: Duration = Duration::from_secs(1);
+const WAIT_SLICES: u64 = DISK_WAIT.as_secs();
 
 /// Locks are taken in the order `syncing`, `segment`, `tail`.
 pub struct Log {
@@ -134,7 +138,9 @@ impl Log {
         }
         let mut segment = match self.segment.try_lock() {
             Some(segment) => segment,
-            None => self.segment.try_lock_for(DISK_WAIT).ok_or_else(|| self.stuck())?,
+            None => (0..WAIT_SLICES)
+                .find_map(|_| self.segment.try_lock_for(WAIT_SLICE))
+                .ok_or_else(|| self.stuck())?,
         };
         if done() { Ok(()) } else { self.write_pending(&mut segment).map(drop) }
     }
@@ -169,13 +175,14 @@ impl Log {
         if done() {
             return Ok(None);
         }
-        let deadline = Instant::now() + DISK_WAIT;
+        let mut slices = 0;
         let mut syncing = self.syncing.lock();
         while !done() {
             if !std::mem::replace(&mut *syncing, true) {
                 return Ok(Some(SyncTurn(self)));
             }
-            if self.sync_ended.wait_until(&mut syncing, deadline).timed_out() {
+            slices += u64::from(self.sync_ended.wait_for(&mut syncing, WAIT_SLICE).timed_out());
+            if slices > WAIT_SLICES {
                 drop(syncing);
                 return Err(self.stuck());
             }

@@ -3,15 +3,13 @@
 //! A crash leaves unsynced sectors either written or zero, in any mixture. So a bad frame is a torn
 //! tail only if nothing shows that it had been synced, and it looks the way a crash leaves it.
 
-use super::frame::{Body, Change, END_MARK, HEADER_BYTES, Header, Place};
+use super::frame::{Body, Change, END_MARK, HEADER_BYTES, Header, Place, SECTOR};
 use super::segment;
 use crate::model::{Error, Result, Ts};
 use crate::storage::files::{self, Context};
 use std::fs::File;
 use std::io::{self, BufReader, Read, Seek, SeekFrom};
 use std::path::Path;
-
-const SECTOR: u64 = 512;
 
 /// Passes each commit from segment `first` on to `apply`, in log order.
 /// Returns the number of an empty or new segment in which the log can go on.
@@ -68,13 +66,19 @@ impl<'a> SegmentReader<'a> {
         loop {
             self.read(HEADER_BYTES as u64, &mut bytes)?;
             let Some(header) = Header::decode(&bytes, self.place) else {
-                return self.judge(HEADER_BYTES as u64, false).map(|()| false);
+                let [start, end] =
+                    [0, HEADER_BYTES as u64 - 1].map(|at| self.is_unwritten(self.place.offset + at));
+                return self
+                    .judge(start? || end?, Header::is_one_bit_off(&bytes, self.place))
+                    .map(|()| false);
             };
             self.read(u64::from(header.body_bytes) + 1, &mut bytes)?;
-            let ends_well = bytes.get(header.body_bytes as usize) == Some(&END_MARK);
-            bytes.pop();
-            if !(ends_well && header.matches(&bytes)) {
-                return self.judge(header.frame_bytes(), ends_well).map(|()| false);
+            let end_mark = bytes.get(header.body_bytes as usize).copied().unwrap_or(0);
+            bytes.truncate(header.body_bytes as usize);
+            if end_mark != END_MARK || !header.matches(&bytes) {
+                let end_unwritten = self.is_unwritten(self.place.offset + header.frame_bytes() - 1)?;
+                let hole = end_unwritten || header.lost_a_sector(&bytes, self.place);
+                return self.judge(hole, (end_mark ^ END_MARK).count_ones() <= 1).map(|()| false);
             }
             match Body::decode(&bytes).ok_or_else(|| self.damaged("the frame is malformed"))? {
                 Body::Commit(ts, changes) => apply(ts, &changes)?,
@@ -91,13 +95,13 @@ impl<'a> SegmentReader<'a> {
         self.file.by_ref().take(len).read_to_end(out).map(drop).context("read", self.path)
     }
 
-    /// `Ok` if the bad frame of `len` bytes is a torn tail. `both_ends`: its header and end mark are right.
-    fn judge(&mut self, len: u64, both_ends: bool) -> Result<()> {
+    /// `Ok` if the bad frame is a torn tail. `hole`: one of its sectors looks unwritten.
+    fn judge(&mut self, hole: bool, looks_complete: bool) -> Result<()> {
         let later = self.latest_sync_claimed().context("read", self.path)?;
         if later.is_some_and(|synced| synced > self.place.offset) {
             return Err(self.damaged("a frame that had been synced fails its checksum"));
         }
-        if (later.is_some() || both_ends) && !self.has_unwritten_sector(len).context("read", self.path)? {
+        if !hole && (later.is_some() || looks_complete) {
             return Err(self.damaged("a frame that was written whole fails its checksum"));
         }
         Ok(())
@@ -118,20 +122,13 @@ impl<'a> SegmentReader<'a> {
         Ok(latest)
     }
 
-    /// Whether a sector that the frame touches holds only zeros from the frame's start on.
-    fn has_unwritten_sector(&mut self, len: u64) -> io::Result<bool> {
-        let (mut offset, mut sector) = (self.place.offset, Vec::new());
-        self.file.seek(SeekFrom::Start(offset))?;
-        while offset < self.place.offset + len {
-            let rest = SECTOR - offset % SECTOR;
-            sector.clear();
-            self.file.by_ref().take(rest).read_to_end(&mut sector)?;
-            if sector.iter().all(|&byte| byte == 0) {
-                return Ok(true);
-            }
-            offset += rest;
-        }
-        Ok(false)
+    /// Whether the sector around `offset` holds only zeros, from the bad frame's start on.
+    fn is_unwritten(&mut self, offset: u64) -> Result<bool> {
+        let sector_start = offset - offset % SECTOR as u64;
+        let (from, mut bytes) = (sector_start.max(self.place.offset), Vec::new());
+        self.file.seek(SeekFrom::Start(from)).context("read", self.path)?;
+        self.read(sector_start + SECTOR as u64 - from, &mut bytes)?;
+        Ok(bytes.iter().all(|&byte| byte == 0))
     }
 
     fn damaged(&self, what: &str) -> Error {

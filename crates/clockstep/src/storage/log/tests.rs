@@ -27,9 +27,9 @@ fn replay(directory: &Path) -> Result<Vec<Ts>> {
 }
 
 /// Writes three commits, and returns the segment's bytes and the end of each frame.
-fn three_commits(directory: &Path, durability: Durability, value_bytes: usize) -> (Vec<u8>, [usize; 3]) {
+fn three_commits(directory: &Path, durability: Durability, value: &[u8]) -> (Vec<u8>, [usize; 3]) {
     let log = start(directory, durability);
-    let ends = [1, 2, 3].map(|ts| commit(&log, ts, &vec![7; value_bytes]));
+    let ends = [1, 2, 3].map(|ts| commit(&log, ts, value));
     (fs::read(segment::path(directory, 1)).unwrap(), ends)
 }
 
@@ -41,7 +41,7 @@ fn replay_bytes(directory: &Path, bytes: &[u8]) -> Result<Vec<Ts>> {
 #[test]
 fn a_tail_cut_zeroed_or_garbled_at_any_byte_is_dropped() {
     let dir = tempfile::tempdir().unwrap();
-    let (bytes, ends) = three_commits(dir.path(), Durability::Sync, 20);
+    let (bytes, ends) = three_commits(dir.path(), Durability::Sync, &[7; 20]);
     assert_eq!(replay(dir.path()).unwrap(), [1, 2, 3]);
     for cut in ends[1]..ends[2] {
         assert_eq!(replay_bytes(dir.path(), &bytes[..cut]).unwrap(), [1, 2], "cut at {cut}");
@@ -53,12 +53,12 @@ fn a_tail_cut_zeroed_or_garbled_at_any_byte_is_dropped() {
 }
 
 #[test]
-fn a_flipped_bit_is_damage_everywhere_but_at_the_ends_of_the_last_frame() {
-    for durability in [Durability::Sync, Durability::Buffered] {
+fn a_flipped_bit_is_damage_even_in_the_last_frame_and_among_zeros() {
+    for (durability, value) in [(Durability::Sync, &[7; 5][..]), (Durability::Buffered, &[0; 1100])] {
         let dir = tempfile::tempdir().unwrap();
-        let (mut bytes, ends) = three_commits(dir.path(), durability, 5);
+        let (mut bytes, ends) = three_commits(dir.path(), durability, value);
         bytes.truncate(ends[2] + 100);
-        for at in (0..ends[1]).chain(ends[1] + frame::HEADER_BYTES..ends[2] - 1) {
+        for at in 0..ends[2] {
             let mut flipped = bytes.clone();
             flipped[at] ^= 1 << (at % 8);
             let error = replay_bytes(dir.path(), &flipped).unwrap_err();
@@ -73,7 +73,7 @@ fn a_flipped_bit_is_damage_everywhere_but_at_the_ends_of_the_last_frame() {
 fn a_lost_sector_is_a_torn_tail_unless_it_had_been_synced() {
     let lose_a_sector = |durability| {
         let dir = tempfile::tempdir().unwrap();
-        let (mut bytes, ends) = three_commits(dir.path(), durability, 2000);
+        let (mut bytes, ends) = three_commits(dir.path(), durability, &[7; 2000]);
         let sector = ends[0].next_multiple_of(512) + 512;
         bytes[sector..sector + 512].fill(0);
         replay_bytes(dir.path(), &bytes)
@@ -85,7 +85,7 @@ fn a_lost_sector_is_a_torn_tail_unless_it_had_been_synced() {
 #[test]
 fn frames_inside_a_value_are_not_mistaken_for_later_ones() {
     let (inner, outer) = (tempfile::tempdir().unwrap(), tempfile::tempdir().unwrap());
-    let (other_log, ends) = three_commits(inner.path(), Durability::Sync, 5);
+    let (other_log, ends) = three_commits(inner.path(), Durability::Sync, b"value");
     let end = commit(&start(outer.path(), Durability::Buffered), 1, &other_log[..ends[2]]);
     let bytes = fs::read(segment::path(outer.path(), 1)).unwrap();
     assert_eq!(replay_bytes(outer.path(), &bytes[..end - 1]).unwrap(), []);
