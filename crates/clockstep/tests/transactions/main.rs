@@ -1,0 +1,16 @@
+//! What transactions promise, tested through the public API.
+//!
+//! A test that loops over the protocols allows any call to wait or abort. One that interleaves
+//! transactions on a single thread runs under the default only, since nothing waits there.
+
+mod api;
+mod contention;
+mod handles;
+mod limits;
+mod phantoms;
+mod priority;
+mod refresh;
+mod rollback;
+mod scans;
+mod support;
+mod tables;
