@@ -7,6 +7,7 @@ mod api;
 mod contention;
 mod handles;
 mod limits;
+mod model;
 mod phantoms;
 mod priority;
 mod refresh;
