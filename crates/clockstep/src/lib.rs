@@ -41,6 +41,9 @@ mod model;
 
 pub use api::{Database, KeyRange, Options, Scan, Snapshot, Table, Transaction, TransactionOptions};
 pub use engine::Stats;
+#[cfg(feature = "stage")]
+#[doc(hidden)]
+pub use engine::stage;
 pub use model::{Bytes, Conflict, Error, ErrorKind, Isolation, Result, Rule, Timestamp, TimestampSource};
 pub use protocol::Protocol;
 pub use storage::Durability;

@@ -13,20 +13,9 @@ use std::path::Path;
 /// let db = Options::new().durability(Durability::Buffered).memory_budget(64 << 20).open(path)?;
 /// # Ok::<_, clockstep::Error>(())
 /// ```
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 #[must_use]
 pub struct Options(Settings);
-
-impl Default for Options {
-    fn default() -> Self {
-        Self(Settings {
-            protocol: Protocol::default(),
-            durability: Durability::default(),
-            memory_budget: 256 << 20,
-            timestamp_source: TimestampSource::default(),
-        })
-    }
-}
 
 impl Options {
     /// The defaults: `mvto-refresh`, [`Durability::Sync`], 256 MiB and a counter.

@@ -12,7 +12,7 @@ use std::time::{Duration, Instant};
 /// How long a checkpoint waits for older transactions, which then need no history on disk.
 const GRACE: Duration = Duration::from_millis(20);
 /// Stepping over this many tombstones costs about as much as a small checkpoint.
-const TOMBSTONES_WORTH_A_CHECKPOINT: usize = 200_000;
+const TOMBSTONES_WORTH_A_CHECKPOINT: usize = 20_000;
 const DELETED_BYTES_WORTH_A_CHECKPOINT: usize = 256 << 10;
 const LONGEST_INTERVAL: Duration = Duration::from_secs(60);
 /// How long a commit is held up just before writers stop altogether.

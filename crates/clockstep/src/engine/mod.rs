@@ -12,6 +12,8 @@ mod running;
 mod scan;
 mod signal;
 mod snapshot;
+#[cfg(feature = "stage")]
+pub mod stage;
 mod stats;
 mod txn;
 mod waiting;
@@ -42,6 +44,13 @@ pub(crate) struct Settings {
     pub durability: Durability,
     pub memory_budget: usize,
     pub timestamp_source: TimestampSource,
+}
+
+impl Default for Settings {
+    fn default() -> Self {
+        let (protocol, durability, timestamp_source) = Default::default();
+        Self { protocol, durability, memory_budget: 256 << 20, timestamp_source }
+    }
 }
 
 pub(crate) struct Engine {

@@ -3,9 +3,18 @@
 use super::scan::{ScanState, Scanner};
 use super::{Engine, Txn};
 use crate::memory::{Found, Item, Need, TableState};
-use crate::model::{Bytes, Direction, Error, ErrorKind, Result, Span};
+use crate::model::{Bytes, Direction, Error, ErrorKind, Result, Span, Ts};
 use crate::protocol::{Access, Awaited, Decision, NewValue, Stop, Stride, Visible, Written};
 use std::sync::Arc;
+
+/// Where a read found its value.
+#[derive(Clone, Copy)]
+#[cfg_attr(not(feature = "stage"), expect(dead_code, reason = "only a stage asks"))]
+pub enum Source {
+    At(Ts),
+    /// Of the transaction that began at this timestamp.
+    Draft(Ts),
+}
 
 impl Txn {
     pub fn get(&mut self, engine: &Engine, table: &Arc<TableState>, key: &[u8]) -> Result<Option<Bytes>> {
@@ -45,8 +54,12 @@ impl Txn {
             engine.rules.read(&mut self.work, item, access)?
         };
         match visible {
-            Visible::Draft(value) => Ok(value),
+            Visible::Draft(writer, value) => {
+                self.last_read = Source::Draft(writer);
+                Ok(value)
+            }
             Visible::At(ts) => {
+                self.last_read = Source::At(ts);
                 let Found { value, lsn } = item.read_at(ts)?;
                 self.seen = self.seen.max(lsn);
                 Ok(value)

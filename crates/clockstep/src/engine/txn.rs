@@ -5,6 +5,7 @@
 //! [`Txn::run`] until it is decided.
 
 use super::commit::Intents;
+use super::requests::Source;
 use super::waiting::{Waiter, out_of_time};
 use super::{Attempts, Engine};
 use crate::memory::{Owner, Ticket};
@@ -33,6 +34,7 @@ pub(crate) struct Txn {
     pub(super) committing: bool,
     pub(super) intents: Intents,
     pub(super) committed_at: Option<Ts>,
+    pub(super) last_read: Source,
     /// Its last request was told to wait.
     waiting: bool,
     status: Status,
@@ -92,6 +94,7 @@ impl Txn {
             committing: false,
             intents: Intents::default(),
             committed_at: None,
+            last_read: Source::At(0),
             waiting: false,
             status: Status::Open,
         }

@@ -3,7 +3,7 @@
 use super::Engine;
 use crate::memory::Owner;
 use crate::model::limits::{DISK_WAIT, TRANSACTION_WAIT};
-use crate::model::{Conflict, Error, ErrorKind, Result, Rule};
+use crate::model::{Error, ErrorKind, Result};
 use crate::protocol::{Awaited, Waiting};
 use std::time::Instant;
 
@@ -26,10 +26,10 @@ impl Waiter {
         let deadline = me.and_then(|me| me.deadline).unwrap_or(since + usual);
         let patience_ends = waiting.patience.map(|patience| since + patience);
 
-        if let (Some(me), Some(place)) = (me, &waiting.place)
-            && patience_ends.is_some_and(|end| now >= end)
+        if patience_ends.is_some_and(|end| now >= end)
+            && let Some(conflict) = me.and_then(|me| waiting.out_of_patience(me))
         {
-            return Err(Conflict::new(Rule::LockTimeout, place.clone(), me.ts, other.ts).into());
+            return Err(conflict.into());
         }
         if now >= deadline {
             return Err(Error::timeout(now - since, describe(engine, waiting)));

@@ -48,7 +48,7 @@ impl Version {
 
 /// Oldest first, and empty only until it is loaded. A reader older than the first version finds
 /// its own in the base store.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Chain(SmallVec<[Version; 1]>);
 
 impl Chain {

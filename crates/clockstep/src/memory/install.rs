@@ -66,7 +66,9 @@ impl Installer<'_> {
         if !was_dirty {
             self.written.dirty.push(record.clone());
         }
-        self.written.recent.push(record);
+        if !self.memory.keeps_versions {
+            self.written.recent.push(record);
+        }
     }
 
     /// Best called once the committer no longer counts as a reader.

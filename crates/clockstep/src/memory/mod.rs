@@ -7,6 +7,8 @@ mod cache;
 mod chain;
 mod cursor;
 mod drafts;
+#[cfg(feature = "stage")]
+mod inspect;
 mod install;
 mod item;
 mod owner;
@@ -43,6 +45,8 @@ pub(crate) struct Memory {
     pub readers: Readers,
     /// `None` if the database has no files.
     base: Option<Arc<Base>>,
+    /// Commits leave superseded versions alone.
+    pub keeps_versions: bool,
     cache: Cache,
     /// Includes dropped tables until they are removed.
     tables: RwLock<BTreeMap<TableId, Arc<TableState>>>,
@@ -61,6 +65,7 @@ impl Memory {
         Self {
             readers: Readers::new(clock),
             base,
+            keeps_versions: false,
             cache: Cache::new(budget),
             tables: RwLock::default(),
             written: Striped::default(),

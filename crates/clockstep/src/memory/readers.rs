@@ -32,6 +32,14 @@ impl Readers {
         Ok(Ticket { ts, stripe })
     }
 
+    #[cfg(feature = "stage")]
+    pub fn enter_at(&self, ts: Ts) -> Ticket {
+        let mut open = self.open.get(0).lock();
+        let position = open.partition_point(|&older| older < ts);
+        open.insert(position, ts);
+        Ticket { ts, stripe: 0 }
+    }
+
     /// Does nothing the second time.
     pub fn leave(&self, ticket: &Ticket) {
         let mut open = self.open.get(ticket.stripe).lock();

@@ -72,9 +72,13 @@ impl Clock {
             TimestampSource::Hybrid => Some((self.since_1970)().as_millis() << Self::HYBRID_COUNTER_BITS),
         };
         if let Some(now) = now {
-            self.last.fetch_max(Self::usable(now)?.saturating_sub(1), SeqCst);
+            self.advance_to(Self::usable(now)?.saturating_sub(1));
         }
         Self::usable(u128::from(self.last.fetch_add(1, SeqCst)) + 1)
+    }
+
+    pub fn advance_to(&self, ts: Ts) {
+        self.last.fetch_max(ts.min(Self::LAST_USABLE), SeqCst);
     }
 
     fn usable(ts: u128) -> Result<Ts> {

@@ -14,9 +14,12 @@ use std::sync::Arc;
 const ESCALATION_BYTES: usize = 4 << 20;
 const KEY_LOCK_BYTES: usize = 128;
 
+/// The kind of a lock.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Mode {
+    /// For reading.
     Shared = 1,
+    /// For writing.
     Exclusive = 2,
 }
 
@@ -40,14 +43,16 @@ pub struct Request {
     pub mode: Mode,
 }
 
-impl Request {
+impl Target {
     fn span(&self) -> Span {
-        match &self.target {
-            Target::Key(key) => Span::key(key),
-            Target::Range(span) => span.clone(),
+        match self {
+            Self::Key(key) => Span::key(key),
+            Self::Range(span) => span.clone(),
         }
     }
+}
 
+impl Request {
     pub fn place(&self) -> Place {
         match &self.target {
             Target::Key(key) => self.table.place(key),
@@ -59,7 +64,7 @@ impl Request {
         self.table.id == other.table.id
             && self.owner.ts != other.owner.ts
             && self.mode.clashes(other.mode)
-            && self.span().overlaps(&other.span())
+            && self.target.span().overlaps(&other.target.span())
     }
 
     fn is(&self, other: &Self) -> bool {
@@ -85,10 +90,10 @@ struct Locks {
 }
 
 impl Locks {
-    /// Each holder of a lock that overlaps the request, with its mode, perhaps more than once.
-    fn overlapping(&self, request: &Request) -> SmallVec<[(Ts, Mode); 4]> {
+    /// Each holder of a lock that overlaps the target, with its mode, perhaps more than once.
+    fn overlapping(&self, target: &Target) -> SmallVec<[(Ts, Mode); 4]> {
         let mut found = SmallVec::new();
-        match &request.target {
+        match target {
             Target::Range(span) if *span == Span::all() => {
                 return self.holdings.iter().map(|(&ts, holding)| (ts, holding.intention)).collect();
             }
@@ -99,7 +104,7 @@ impl Locks {
             Target::Key(key) => found.extend(self.keys.get(key).into_iter().flatten().copied()),
         }
         for (&ts, holding) in self.holdings.iter().filter(|(_, holding)| !holding.ranges.is_empty()) {
-            match holding.ranges.within(&request.span()).max() {
+            match holding.ranges.within(&target.span()).max() {
                 Some(1) => found.push((ts, Mode::Shared)),
                 Some(2) => found.push((ts, Mode::Exclusive)),
                 _ => {}
@@ -138,7 +143,7 @@ impl LockTable {
         let enough = |&(ts, mode): &(Ts, Mode)| ts == request.owner.ts && mode >= request.mode;
         matches!(&request.target, Target::Key(key) if locks.keys.get(key).is_some_and(|held| held.iter().any(enough)))
             || (!holding.ranges.is_empty()
-                && holding.ranges.within(&request.span()).all(|mode| mode >= request.mode as Ts))
+                && holding.ranges.within(&request.target.span()).all(|mode| mode >= request.mode as Ts))
     }
 
     /// Replaces the request by one for the whole table if its owner holds too many locks there.
@@ -156,7 +161,7 @@ impl LockTable {
     pub fn holders_against(&self, request: &Request) -> (Vec<Arc<Owner>>, bool) {
         let Some(locks) = self.tables.get(&request.table.id) else { return (Vec::new(), false) };
         let (mut holders, mut upgrade) = (Vec::new(), false);
-        for (ts, mode) in locks.overlapping(request) {
+        for (ts, mode) in locks.overlapping(&request.target) {
             if ts == request.owner.ts {
                 upgrade = true;
             } else if mode.clashes(request.mode) {
@@ -238,6 +243,21 @@ impl LockTable {
                 }
             }
         }
+    }
+
+    #[cfg(feature = "stage")]
+    pub fn over(&self, table: TableId, key: &Bytes) -> Vec<(Ts, Mode, bool)> {
+        let mut held = self
+            .tables
+            .get(&table)
+            .map(|locks| locks.overlapping(&Target::Key(key.clone())))
+            .unwrap_or_default();
+        held.sort_unstable_by_key(|&(ts, mode)| (ts, std::cmp::Reverse(mode)));
+        held.dedup_by_key(|(ts, _)| *ts);
+        let queued =
+            self.queue.iter().filter(|queued| queued.table.id == table && queued.target.span().contains(key));
+        let held = held.into_iter().map(|(ts, mode)| (ts, mode, true));
+        held.chain(queued.map(|queued| (queued.owner.ts, queued.mode, false))).collect()
     }
 
     pub fn release(&mut self, owner: &Owner, tables: impl Iterator<Item = TableId>) {

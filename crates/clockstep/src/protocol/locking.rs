@@ -175,7 +175,7 @@ impl Rules for Locking {
                 return Ok(item
                     .newest_write()
                     .draft
-                    .map_or(Visible::NEWEST, |(_, value)| Visible::Draft(value)));
+                    .map_or(Visible::NEWEST, |(writer, value)| Visible::Draft(writer.ts, value)));
             }
             Isolation::ReadCommitted => {
                 let (owner, table) = (work.owner.clone(), item.table.clone());
@@ -238,5 +238,10 @@ impl Rules for Locking {
 
     fn end(&self, work: &Work) {
         self.locks.lock().release(&work.owner, work.tables.iter().map(|used| used.table.id));
+    }
+
+    #[cfg(feature = "stage")]
+    fn locks(&self, table: &Arc<TableState>, key: &crate::model::Bytes) -> Vec<(Ts, Mode, bool)> {
+        self.locks.lock().over(table.id, key)
     }
 }

@@ -13,7 +13,10 @@ mod validation;
 mod work;
 
 pub use names::Protocol;
+pub use rules::Awaited;
 pub(crate) use rules::{
-    Access, Awaited, Decision, NewValue, Rules, SnapshotReads, Stop, Stride, Visible, Waiting, Written,
+    Access, Decision, NewValue, Rules, SnapshotReads, Stop, Stride, Visible, Waiting, Written,
 };
 pub(crate) use work::{READ_SET_BYTES, Work};
+#[cfg(feature = "stage")]
+pub use {lock_table::Mode, names::Family};

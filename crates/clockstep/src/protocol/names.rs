@@ -9,36 +9,58 @@ use super::validation::Validation;
 use crate::model::{Error, ErrorKind};
 use std::{fmt, str::FromStr};
 
+/// What a protocol keeps in order to decide.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Family {
+    /// Each item's RTS and WTS.
+    SingleVersion,
+    /// Each item's versions, with their timestamps.
+    Multiversion,
+    /// Each transaction's read and write sets.
+    Validation,
+    /// Locks and their queues.
+    Locking,
+}
+
 struct Entry {
     name: &'static str,
-    /// The first is none.
-    modifiers: &'static [&'static str],
-    /// Takes the modifier's position.
+    family: Family,
+    /// Takes the position of the modifier among its family's.
     build: fn(usize) -> Box<dyn Rules>,
 }
 
-const PLAIN: &[&str] = &[""];
-const THOMAS: &[&str] = &["", "+thomas"];
-const DEADLOCK: &[&str] = &["", "+wait-die", "+wound-wait", "+timeout"];
+impl Entry {
+    /// The first is none.
+    fn modifiers(&self) -> &'static [&'static str] {
+        match self.family {
+            Family::SingleVersion => &["", "+thomas"],
+            Family::Locking => &["", "+wait-die", "+wound-wait", "+timeout"],
+            Family::Multiversion | Family::Validation => &[""],
+        }
+    }
+}
+
 const ON_CLASH: [OnClash; 4] = [OnClash::Detect, OnClash::WaitDie, OnClash::WoundWait, OnClash::Timeout];
 
-const fn entry(name: &'static str, modifiers: &'static [&str], build: fn(usize) -> Box<dyn Rules>) -> Entry {
-    Entry { name, modifiers, build }
+const fn entry(name: &'static str, family: Family, build: fn(usize) -> Box<dyn Rules>) -> Entry {
+    Entry { name, family, build }
 }
 
 /// The default comes first.
 const TABLE: &[Entry] = &[
-    entry("mvto-refresh", PLAIN, |_| Box::new(Refresh::default())),
-    entry("mvto", PLAIN, |_| Box::new(Multiversion { strict: false })),
-    entry("strict-mvto", PLAIN, |_| Box::new(Multiversion { strict: true })),
-    entry("basic-to", THOMAS, |m| Box::new(SingleVersion::new(DirtyBlocks::Nothing, m == 1))),
-    entry("buffered-to", THOMAS, |m| Box::new(SingleVersion::new(DirtyBlocks::Reads, m == 1))),
-    entry("strict-to", THOMAS, |m| Box::new(SingleVersion::new(DirtyBlocks::ReadsAndWrites, m == 1))),
-    entry("occ", PLAIN, |_| Box::new(Validation::new(false))),
-    entry("parallel-occ", PLAIN, |_| Box::new(Validation::new(true))),
-    entry("2pl", DEADLOCK, |m| Box::new(Locking::new(Variant::Plain, ON_CLASH[m]))),
-    entry("optimistic-2pl", DEADLOCK, |m| Box::new(Locking::new(Variant::Optimistic, ON_CLASH[m]))),
-    entry("mv2pl", DEADLOCK, |m| Box::new(Locking::new(Variant::Multiversion, ON_CLASH[m]))),
+    entry("mvto-refresh", Family::Multiversion, |_| Box::new(Refresh::default())),
+    entry("mvto", Family::Multiversion, |_| Box::new(Multiversion { strict: false })),
+    entry("strict-mvto", Family::Multiversion, |_| Box::new(Multiversion { strict: true })),
+    entry("basic-to", Family::SingleVersion, |m| Box::new(SingleVersion::new(DirtyBlocks::Nothing, m == 1))),
+    entry("buffered-to", Family::SingleVersion, |m| Box::new(SingleVersion::new(DirtyBlocks::Reads, m == 1))),
+    entry("strict-to", Family::SingleVersion, |m| {
+        Box::new(SingleVersion::new(DirtyBlocks::ReadsAndWrites, m == 1))
+    }),
+    entry("occ", Family::Validation, |_| Box::new(Validation::new(false))),
+    entry("parallel-occ", Family::Validation, |_| Box::new(Validation::new(true))),
+    entry("2pl", Family::Locking, |m| Box::new(Locking::new(Variant::Plain, ON_CLASH[m]))),
+    entry("optimistic-2pl", Family::Locking, |m| Box::new(Locking::new(Variant::Optimistic, ON_CLASH[m]))),
+    entry("mv2pl", Family::Locking, |m| Box::new(Locking::new(Variant::Multiversion, ON_CLASH[m]))),
 ];
 
 const ALIASES: &[(&str, &str)] = &[("thomas", "basic-to+thomas")];
@@ -71,8 +93,14 @@ pub struct Protocol {
 impl Protocol {
     /// Every protocol, with every modifier.
     pub fn all() -> impl Iterator<Item = Self> + Clone {
-        (0..TABLE.len())
-            .flat_map(|entry| (0..TABLE[entry].modifiers.len()).map(move |modifier| Self { entry, modifier }))
+        (0..TABLE.len()).flat_map(|entry| {
+            (0..TABLE[entry].modifiers().len()).map(move |modifier| Self { entry, modifier })
+        })
+    }
+
+    #[cfg(feature = "stage")]
+    pub(crate) fn family(self) -> Family {
+        TABLE[self.entry].family
     }
 
     pub(crate) fn build(self) -> Box<dyn Rules> {
@@ -83,7 +111,7 @@ impl Protocol {
 impl fmt::Display for Protocol {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         let entry = &TABLE[self.entry];
-        f.pad(&[entry.name, entry.modifiers[self.modifier]].concat())
+        f.pad(&[entry.name, entry.modifiers()[self.modifier]].concat())
     }
 }
 

@@ -2,7 +2,7 @@
 
 use super::Work;
 use crate::memory::{Item, Memory, Owner, Record, TableState, Wait};
-use crate::model::{Bytes, Conflict, Error, Place, Span, Ts};
+use crate::model::{Bytes, Conflict, Error, Place, Rule, Span, Ts};
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -57,6 +57,12 @@ pub trait Rules: Send + Sync {
     fn snapshot(&self, _ts: Ts) -> Decision<SnapshotReads> {
         Ok(SnapshotReads::Free)
     }
+
+    /// For display: who has or wants which lock over the key, and whether it is granted.
+    #[cfg(feature = "stage")]
+    fn locks(&self, _table: &Arc<TableState>, _key: &Bytes) -> Vec<(Ts, super::Mode, bool)> {
+        Vec::new()
+    }
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -69,7 +75,8 @@ pub enum Access {
 pub enum Visible {
     /// The committed value at this timestamp.
     At(Ts),
-    Draft(Option<Bytes>),
+    /// The uncommitted value of the transaction that began at this timestamp.
+    Draft(Ts, Option<Bytes>),
 }
 
 impl Visible {
@@ -122,6 +129,14 @@ pub struct Waiting {
     pub place: Option<Place>,
     /// After this long the protocol wants the waiter aborted.
     pub patience: Option<Duration>,
+}
+
+impl Waiting {
+    /// What the waiter is aborted with once `patience` has run out.
+    pub fn out_of_patience(&self, waiter: &Owner) -> Option<Conflict> {
+        let place = self.patience.and(self.place.clone())?;
+        Some(Conflict::new(Rule::LockTimeout, place, waiter.ts, self.wait.on.ts))
+    }
 }
 
 /// What a transaction waits for another to do.

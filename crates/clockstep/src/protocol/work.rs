@@ -178,7 +178,7 @@ impl Work {
             }
             self.dependencies.push((writer.clone(), item.place()));
         }
-        Ok(Visible::Draft(value))
+        Ok(Visible::Draft(writer.ts, value))
     }
 
     pub fn await_dependencies(&self) -> Decision<()> {

@@ -1,0 +1,355 @@
+//! Runs transactions on the real engine one request at a time, on one thread, for replays and tests.
+//!
+//! Where the store would park a thread, a [`Stage`] returns [`Step::Wait`]. It has one table, lives in
+//! memory, and keeps every version. This module is not part of the stable API.
+
+use super::commit::Outcome;
+use super::requests::Source;
+use super::{Engine, ScanState, Settings, Txn, TxnSettings};
+use crate::memory::{Item, Need, Owner, TableState};
+use crate::model::{Bytes, Conflict, Direction, Error, Isolation, Result, Span, Ts};
+use crate::protocol::{Decision, NewValue, Protocol, Stop, Waiting, Written};
+use std::collections::{BTreeSet, HashMap};
+use std::ops::Bound;
+use std::sync::Arc;
+
+pub use crate::protocol::{Awaited, Family, Mode};
+
+/// One run of a transaction. They are numbered from 0 as they begin.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Run(pub usize);
+
+/// How a run begins.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Start {
+    /// Above zero and unique; see [`Stage::advance_clock`]. Otherwise it takes a fresh one.
+    pub timestamp: Option<u64>,
+    /// What decides between older and younger under locking. Otherwise its timestamp.
+    pub age: Option<u64>,
+    /// Whether it is declared read-only.
+    pub read_only: bool,
+    /// The level it asks for.
+    pub isolation: Isolation,
+}
+
+/// The protocol's answer to a request.
+#[derive(Debug)]
+pub enum Step<T> {
+    /// It proceeded.
+    Done(T),
+    /// Repeat it once the run [is ready](Stage::is_ready).
+    Wait {
+        /// The first of those in its way.
+        on: Run,
+        /// What that one must do.
+        awaited: Awaited,
+        /// The key in question, unless it is a range or there is none.
+        key: Option<Bytes>,
+    },
+    /// The run has been rolled back.
+    Abort(Conflict),
+}
+
+/// What a read returned.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Read {
+    /// `None` if the key is absent.
+    pub value: Option<Bytes>,
+    /// `None` for the initial state.
+    pub from: Option<Run>,
+}
+
+/// A key's timestamps and writes.
+#[derive(Clone, Debug, PartialEq)]
+pub struct ItemState {
+    /// The largest timestamp that read it.
+    pub rts: u64,
+    /// By rising `wts`. The first is the initial state.
+    pub versions: Vec<VersionState>,
+}
+
+/// A write that the engine holds. Private writes are none until they commit.
+#[derive(Clone, Debug, PartialEq)]
+pub struct VersionState {
+    /// `u64::MAX` until commit under locking.
+    pub wts: u64,
+    /// Zero if nobody has read it.
+    pub rts: u64,
+    /// `None` for a delete.
+    pub value: Option<Bytes>,
+    /// `None` for the initial state.
+    pub writer: Option<Run>,
+    /// Whether its writer has committed.
+    pub committed: bool,
+}
+
+/// A lock that covers a key, or a request for one.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct LockState {
+    /// Whose it is.
+    pub run: Run,
+    /// Shared or exclusive.
+    pub mode: Mode,
+    /// False while it is in the queue.
+    pub granted: bool,
+}
+
+/// An engine without threads.
+pub struct Stage {
+    engine: Engine,
+    family: Family,
+    table: Arc<TableState>,
+    runs: Vec<RunState>,
+    open: BTreeSet<Run>,
+    /// By the timestamps at which they began, were validated and committed.
+    by_timestamp: HashMap<Ts, Run>,
+}
+
+struct RunState {
+    txn: Txn,
+    waiting: Option<Box<Waiting>>,
+    scan: Option<Box<PausedScan>>,
+}
+
+/// A scan that waits, and its rows so far.
+struct PausedScan(ScanState, Vec<(Bytes, Read)>);
+
+impl Stage {
+    /// An empty stage.
+    pub fn new(protocol: Protocol) -> Result<Self> {
+        let mut engine =
+            Engine::open(None, &Settings { protocol, memory_budget: usize::MAX, ..Settings::default() })?;
+        engine.memory.keeps_versions = true;
+        let table = engine.table("items")?;
+        let (runs, open, by_timestamp) = Default::default();
+        Ok(Self { engine, family: protocol.family(), table, runs, open, by_timestamp })
+    }
+
+    /// The protocol's family, which says what is worth showing.
+    pub fn family(&self) -> Family {
+        self.family
+    }
+
+    /// Sets a key's value at timestamp zero. It must come before the first run.
+    pub fn set_initial(&mut self, key: &[u8], value: &[u8]) -> Result<()> {
+        self.with_item(key, |item| item.set_initial(value.into()))
+    }
+
+    /// Makes all fresh timestamps larger than `ts`. To choose timestamps, first call it with the largest.
+    pub fn advance_clock(&mut self, ts: u64) {
+        self.engine.memory.readers.clock.advance_to(ts);
+    }
+
+    /// Begins a run. Under validation and locking its timestamp should be fresh.
+    pub fn begin(&mut self, start: Start) -> Result<Run> {
+        let readers = &self.engine.memory.readers;
+        let ticket = start.timestamp.map_or_else(|| readers.enter(), |ts| Ok(readers.enter_at(ts)))?;
+        let (run, owner) =
+            (Run(self.runs.len()), Owner::new(ticket.ts, start.age.unwrap_or(ticket.ts), None));
+        self.by_timestamp.insert(ticket.ts, run);
+        self.open.insert(run);
+        let settings =
+            TxnSettings { read_only: start.read_only, isolation: start.isolation, ..Default::default() };
+        let txn = Txn::start(&self.engine, &settings, ticket, owner, false);
+        self.runs.push(RunState { txn, waiting: None, scan: None });
+        Ok(run)
+    }
+
+    /// The timestamp with which the run began.
+    pub fn timestamp(&self, run: Run) -> u64 {
+        self.runs[run.0].txn.work.ts()
+    }
+
+    /// The run that began, was validated or committed at this timestamp.
+    pub fn run_at(&self, ts: u64) -> Option<Run> {
+        self.by_timestamp.get(&ts).copied()
+    }
+
+    fn step<T>(
+        &mut self,
+        run: Run,
+        request: impl FnOnce(&mut Txn, &Engine, &Arc<TableState>) -> Decision<T>,
+    ) -> Result<Step<T>> {
+        let state = &mut self.runs[run.0];
+        state.waiting = None;
+        let decision = state.txn.step(&self.engine, |txn| request(txn, &self.engine, &self.table));
+        for ts in [state.txn.work.validated_at, state.txn.committed_at].into_iter().flatten() {
+            self.by_timestamp.insert(ts, run);
+        }
+        match decision {
+            Ok(outcome) => Ok(Step::Done(outcome)),
+            Err(Stop::Error(error)) => self.aborted(run, error).map(Step::Abort),
+            Err(Stop::Wait(waiting)) => {
+                let (on, awaited) = (self.by_timestamp[&waiting.wait.on.ts], waiting.awaited);
+                let key = waiting.place.as_ref().and_then(|place| place.key.clone());
+                state.waiting = Some(waiting);
+                Ok(Step::Wait { on, awaited, key })
+            }
+        }
+    }
+
+    fn aborted(&mut self, run: Run, error: Error) -> Result<Conflict> {
+        let conflict = error.conflict().cloned().ok_or(error)?;
+        self.close(run);
+        Ok(conflict)
+    }
+
+    fn close(&mut self, run: Run) {
+        let state = &mut self.runs[run.0];
+        (state.waiting, state.scan) = (None, None);
+        self.open.remove(&run);
+    }
+
+    /// Who wrote what the run has just read.
+    fn read_of(&self, run: Run, key: &[u8], value: Option<Bytes>) -> Result<Read> {
+        let txn = &self.runs[run.0].txn;
+        let from = match txn.last_read {
+            _ if txn.work.writes(&self.table).is_some_and(|writes| writes.contains_key(key)) => Some(run),
+            Source::Draft(writer) => self.run_at(writer),
+            Source::At(ts) => {
+                self.with_item(key, |item| item.committed_wts_at(ts))?.and_then(|wts| self.run_at(wts))
+            }
+        };
+        Ok(Read { value, from })
+    }
+
+    /// Reads a key.
+    pub fn get(&mut self, run: Run, key: &[u8]) -> Result<Step<Read>> {
+        self.step(run, |txn, engine, table| txn.try_get(engine, table, key))?
+            .then(|value| self.read_of(run, key, value))
+    }
+
+    /// Reads the rows in a range. After a wait it goes on where it stopped.
+    pub fn scan(
+        &mut self,
+        run: Run,
+        start: Bound<&[u8]>,
+        end: Bound<&[u8]>,
+    ) -> Result<Step<Vec<(Bytes, Read)>>> {
+        let fresh = || {
+            Box::new(PausedScan(ScanState::new(self.table.clone(), Span::between(start, end)), Vec::new()))
+        };
+        let mut scan = self.runs[run.0].scan.take().unwrap_or_else(fresh);
+        loop {
+            match self.step(run, |txn, engine, _| scan.0.step(engine, txn, Direction::Forward))? {
+                Step::Done(Some((key, value))) => {
+                    scan.1.push((key.clone(), self.read_of(run, &key, Some(value))?))
+                }
+                Step::Wait { on, awaited, key } => {
+                    self.runs[run.0].scan = Some(scan);
+                    return Ok(Step::Wait { on, awaited, key });
+                }
+                ended => return ended.then(|_| Ok(scan.1)),
+            }
+        }
+    }
+
+    /// Writes or, without a value, deletes a key. A skipped write gives the younger write's timestamp.
+    pub fn write(&mut self, run: Run, key: &[u8], value: Option<&[u8]>) -> Result<Step<Option<u64>>> {
+        let (key, value) = (Bytes::from(key), value.map(Bytes::from));
+        self.step(run, |txn, engine, table| {
+            let written = txn.try_write(engine, &NewValue { table, key: &key, value: &value })?;
+            txn.work.put(table, key, value);
+            Ok(if let Written::Skipped(younger) = written { Some(younger) } else { None })
+        })
+    }
+
+    /// The first step of a commit, which under validation is the validation. Afterwards the run may
+    /// only overwrite what it has written, and end.
+    pub fn prepare(&mut self, run: Run) -> Result<Step<()>> {
+        self.step(run, |txn, engine, _| txn.try_prepare(engine))
+    }
+
+    /// Gives the run's place in the serial order.
+    pub fn commit(&mut self, run: Run) -> Result<Step<u64>> {
+        self.step(run, |txn, engine, _| txn.try_commit(engine))?.then(|outcome| {
+            let Outcome::Committed(ts) = outcome else { unreachable!("nobody on a stage has priority") };
+            self.close(run);
+            Ok(ts)
+        })
+    }
+
+    /// Rolls the run back by its own choice.
+    pub fn roll_back(&mut self, run: Run) {
+        self.runs[run.0].txn.end(&self.engine);
+        self.close(run);
+    }
+
+    /// Ends the runs that others have aborted, by cascade, wound or deadlock. Call it after each request.
+    pub fn take_aborted(&mut self) -> Result<Vec<(Run, Conflict)>> {
+        let victims = Vec::from_iter(
+            self.open.iter().copied().filter(|run| self.runs[run.0].txn.work.owner.is_aborted()),
+        );
+        let mut aborted = Vec::new();
+        for run in victims {
+            if let Err(error) = self.runs[run.0].txn.check_open(&self.engine) {
+                aborted.push((run, self.aborted(run, error)?));
+            }
+        }
+        Ok(aborted)
+    }
+
+    /// Whether the store would wake the run's thread now, if it waits.
+    pub fn is_ready(&self, run: Run) -> bool {
+        self.runs[run.0].waiting.as_ref().is_none_or(|waiting| waiting.wait.is_over())
+    }
+
+    /// Lets time pass for a waiting run, and aborts it if the protocol gives its waits a time-out.
+    pub fn time_out(&mut self, run: Run) -> Option<Conflict> {
+        let RunState { txn, waiting, .. } = &mut self.runs[run.0];
+        let error = txn.abort(&self.engine, waiting.as_ref()?.out_of_patience(&txn.work.owner)?.into());
+        self.aborted(run, error).ok()
+    }
+
+    fn with_item<T>(&self, key: &[u8], visit: impl FnOnce(&mut Item) -> T) -> Result<T> {
+        self.engine.memory.with_item(&self.table, key, Need::Value, visit)
+    }
+
+    /// The key's timestamps, and its `newest` latest writes.
+    pub fn item(&self, key: &[u8], newest: usize) -> Result<ItemState> {
+        self.with_item(key, |item| {
+            // So that it shows the marks of scans over it.
+            item.index();
+            let committed = item.versions().iter().rev().take(newest).map(|version| VersionState {
+                wts: version.wts,
+                rts: version.rts,
+                value: version.value.bytes(),
+                writer: self.run_at(version.wts),
+                committed: true,
+            });
+            let drafts = item.drafts().iter().map(|draft| VersionState {
+                wts: draft.wts,
+                rts: draft.rts,
+                value: draft.value.clone(),
+                writer: self.run_at(draft.owner.ts),
+                committed: false,
+            });
+            let mut versions = Vec::from_iter(committed.chain(drafts));
+            versions.sort_by_key(|version| version.wts);
+            versions.drain(..versions.len().saturating_sub(newest));
+            ItemState { rts: item.rts(), versions }
+        })
+    }
+
+    /// The write timestamps of the key's versions that the store's collector would drop now.
+    pub fn garbage(&self, key: &[u8]) -> Result<Vec<u64>> {
+        let horizon = self.engine.memory.readers.horizon();
+        self.with_item(key, |item| item.garbage(&horizon))
+    }
+
+    /// The locks that cover the key, then the queue for it.
+    pub fn locks(&self, key: &[u8]) -> Vec<LockState> {
+        let locks = self.engine.rules.locks(&self.table, &key.into()).into_iter();
+        locks.map(|(ts, mode, granted)| LockState { run: self.by_timestamp[&ts], mode, granted }).collect()
+    }
+}
+
+impl<T> Step<T> {
+    fn then<U>(self, next: impl FnOnce(T) -> Result<U>) -> Result<Step<U>> {
+        Ok(match self {
+            Self::Done(outcome) => Step::Done(next(outcome)?),
+            Self::Wait { on, awaited, key } => Step::Wait { on, awaited, key },
+            Self::Abort(conflict) => Step::Abort(conflict),
+        })
+    }
+}

@@ -1,0 +1,34 @@
+//! What a stage needs of memory beyond what the store does.
+
+use super::Item;
+use super::chain::{Value, Version};
+use crate::model::{Bytes, Horizon, Ts};
+use std::collections::HashSet;
+
+impl Value {
+    pub fn bytes(&self) -> Option<Bytes> {
+        if let Self::Present(bytes) = self { Some(bytes.clone()) } else { None }
+    }
+}
+
+impl Item<'_> {
+    pub fn set_initial(&mut self, value: Bytes) {
+        self.index();
+        self.state.chain.versions_mut()[0].value = Value::Present(value);
+    }
+
+    pub fn versions(&self) -> &[Version] {
+        self.state.chain.versions()
+    }
+
+    pub fn committed_wts_at(&mut self, ts: Ts) -> Option<Ts> {
+        self.state.chain.at(ts).map(|version| version.wts)
+    }
+
+    pub fn garbage(&self, horizon: &Horizon) -> Vec<Ts> {
+        let mut pruned = self.state.chain.clone();
+        pruned.prune(horizon);
+        let kept: HashSet<_> = pruned.versions().iter().map(|version| version.wts).collect();
+        self.versions().iter().map(|version| version.wts).filter(|wts| !kept.contains(wts)).collect()
+    }
+}
