@@ -31,7 +31,7 @@ fn a_committer_blocked_by_an_idle_transaction_with_priority_times_out() -> Resul
     let (db, table) = table_with("")?;
     let rival = || on_threads(1, |_| increment(&db, &table)).map(drop);
     let (refusal, attempts) = with_priority(&db, &table, rival, |_, refusal| Ok(refusal))?;
-    let words = ["10s", "priority", "\"count\"", "\"rows\""];
+    let words = ["timed out after 1", "priority", "\"count\"", "\"rows\""];
     assert!(assert_fails::<()>(Err(refusal), ErrorKind::Timeout, &words).is_retryable());
     increment(&db, &table)?;
     assert_eq!(stored(&db, "rows")?, format!("count={}", 100 + attempts));

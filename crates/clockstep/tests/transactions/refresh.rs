@@ -85,7 +85,7 @@ fn it_cannot_move_past_the_drop_of_a_table_that_it_read() -> Result<()> {
     tx.get(&doomed, "x")?;
     db.drop_table("doomed")?;
     rival(&db, &table, "y", "")?;
-    assert_fails(tx.commit(), ErrorKind::Conflict, &["\"doomed\""]);
+    assert_fails(tx.commit(), ErrorKind::TableDropped, &["\"doomed\""]);
     Ok(())
 }
 

@@ -18,7 +18,9 @@ impl From<Error> for AppError {
 }
 
 /// `abandon` gets a function that writes to two tables, and must not commit what that wrote.
-fn assert_leaves_no_trace(abandon: impl Fn(&Database, &dyn Fn(&Transaction)) -> Result<()>) -> Result<()> {
+fn assert_leaves_no_trace(
+    abandon: impl Fn(&Database, &dyn Fn(&Transaction)) -> Result<()> + Sync,
+) -> Result<()> {
     under_every_protocol(&[Home::Disk], |db| {
         let tables = [db.table("left")?, db.table("right")?];
         commit(&db, &tables[0], "a=1 b=2")?;

@@ -19,6 +19,18 @@ pub enum Home {
 pub struct Store {
     db: Database,
     files: Option<(Options, TempDir)>,
+    setting: Setting,
+}
+
+/// Says under what a test failed.
+struct Setting(Protocol, Home);
+
+impl Drop for Setting {
+    fn drop(&mut self) {
+        if thread::panicking() {
+            println!("failed under {} in {:?}", self.0, self.1);
+        }
+    }
 }
 
 impl Store {
@@ -27,19 +39,18 @@ impl Store {
     }
 
     pub fn under(protocol: Protocol, home: Home) -> Result<Self> {
-        // Shown if the test fails.
-        println!("{protocol} in {home:?}");
+        let setting = Setting(protocol, home);
         let options = Options::new().protocol(protocol).durability(Durability::Buffered);
         let options = match home {
-            Home::Memory => return Ok(Self { db: options.in_memory()?, files: None }),
+            Home::Memory => return Ok(Self { db: options.in_memory()?, files: None, setting }),
             Home::Disk => options,
             Home::CrampedDisk => options.memory_budget(64 << 10),
         };
-        Self::open(options, tempfile::tempdir().unwrap())
+        Self::open(options, tempfile::tempdir().unwrap(), setting)
     }
 
-    fn open(options: Options, dir: TempDir) -> Result<Self> {
-        Ok(Self { db: options.clone().open(&dir)?, files: Some((options, dir)) })
+    fn open(options: Options, dir: TempDir, setting: Setting) -> Result<Self> {
+        Ok(Self { db: options.clone().open(&dir)?, files: Some((options, dir)), setting })
     }
 
     /// Leaves the rows in the data files only. Without files it checkpoints instead.
@@ -49,7 +60,7 @@ impl Store {
             return Ok(self);
         };
         drop(self.db);
-        Self::open(options, dir)
+        Self::open(options, dir, self.setting)
     }
 }
 
@@ -61,10 +72,16 @@ impl Deref for Store {
     }
 }
 
+/// Several at once, since much of the time goes into waiting for the disk and for lock time-outs.
+pub fn for_each_protocol(test: impl Fn(Protocol) -> Result<()> + Sync) -> Result<()> {
+    const AT_ONCE: usize = 8;
+    let run = |protocol| test(protocol).inspect_err(|error| println!("{protocol} failed: {error}"));
+    on_threads(AT_ONCE, |first| Protocol::all().skip(first).step_by(AT_ONCE).try_for_each(run)).map(drop)
+}
+
 /// Runs `test` on a new database for each protocol and each of `homes`.
-pub fn under_every_protocol(homes: &[Home], test: impl Fn(Store) -> Result<()>) -> Result<()> {
-    Protocol::all()
-        .try_for_each(|protocol| homes.iter().try_for_each(|&home| test(Store::under(protocol, home)?)))
+pub fn under_every_protocol(homes: &[Home], test: impl Fn(Store) -> Result<()> + Sync) -> Result<()> {
+    for_each_protocol(|protocol| homes.iter().try_for_each(|&home| test(Store::under(protocol, home)?)))
 }
 
 /// A database in memory under the default protocol, and its table `rows`.

@@ -12,7 +12,7 @@ mod calls;
 mod oracle;
 mod session;
 
-use crate::support::{Home, Store, on_threads};
+use crate::support::{Home, Store, for_each_protocol, on_threads};
 use calls::Workload;
 use clockstep::{Protocol, Result};
 use fastrand::Rng;
@@ -113,7 +113,7 @@ fn check_interleavings(home: Home, rounds: u64) -> Result<()> {
 
 /// The default protocol gets `rounds`, and each other protocol one.
 fn check_races(home: Home, rounds: u64) -> Result<()> {
-    Protocol::all().try_for_each(|protocol| {
+    for_each_protocol(|protocol| {
         let rounds = if protocol == Protocol::default() { rounds } else { 1 };
         for_each_seed(rounds, |rng| check_phases(Store::under(protocol, home)?, rng, race))
     })
