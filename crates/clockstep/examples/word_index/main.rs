@@ -23,7 +23,8 @@ const USAGE: &str = "\
 usage: word_index DIR [DATABASE]
 
 Prints each word in the text files under DIR, a tab and its count, in order of the words.
-A word is a run of Unicode letters and digits, in lower case. Runs over 255 bytes are left out.
+A word is a run of Unicode letters, digits and accents, in lower case but not normalised.
+Runs over 255 bytes are left out.
 Text is UTF-8, or UTF-16 with a byte-order mark. Other files are named and skipped.
 Symbolic links are not followed. The exit status is 1 if anything could not be read.
 

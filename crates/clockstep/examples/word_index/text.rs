@@ -35,10 +35,15 @@ fn decode_utf16(bytes: &[u8], unit: fn([u8; 2]) -> u16) -> Option<String> {
     char::decode_utf16(pairs.iter().copied().map(unit)).map(Result::ok).collect()
 }
 
-/// A word is a run of letters and digits, in lower case.
+/// Some editors store an accent as a character of its own, which must not split its word.
+fn is_part_of_word(character: char) -> bool {
+    character.is_alphanumeric() || ('\u{300}'..='\u{36F}').contains(&character)
+}
+
+/// A word is a run of letters, digits and accents, in lower case.
 pub fn count_words(text: &str) -> HashMap<String, u64> {
     let mut counts = HashMap::new();
-    for word in text.split(|character: char| !character.is_alphanumeric()) {
+    for word in text.split(|character| !is_part_of_word(character)) {
         if (1..=LONGEST_WORD_BYTES).contains(&word.len()) {
             *counts.entry(word.to_lowercase()).or_default() += 1;
         }
@@ -58,6 +63,11 @@ mod tests {
         for bytes in [text.clone().into_bytes(), utf16(u16::to_le_bytes), utf16(u16::to_be_bytes)] {
             assert_eq!(count_words(&decode(bytes).unwrap()), expected);
         }
+    }
+
+    #[test]
+    fn a_combining_accent_stays_in_its_word() {
+        assert_eq!(count_words("nai\u{308}ve"), HashMap::from([("nai\u{308}ve".into(), 1)]));
     }
 
     #[test]
