@@ -1,0 +1,113 @@
+//! Writes that fail, here because of a limit on the size of files.
+
+use crate::support::child::{Job, report};
+use crate::support::journal::Journal;
+use crate::support::rows::Values;
+use crate::support::{KIB, sample};
+use clockstep::{Database, Durability, Error, ErrorKind, Options};
+use std::path::Path;
+
+/// What the operating system says.
+const CAUSE: &str = "too large";
+
+#[track_caller]
+fn assert_explained(error: &Error, kinds: &[ErrorKind]) {
+    assert!(kinds.contains(&error.kind()) && error.to_string().contains(CAUSE), "{error:?}");
+    assert!(!error.is_retryable());
+}
+
+#[test]
+fn a_failed_synced_commit_is_whole_or_absent_and_stops_later_ones() {
+    commit_until_full(Options::new(), 1..=16, ErrorKind::OutcomeUnknown);
+}
+
+#[test]
+fn a_failed_buffered_commit_is_whole_or_absent_and_stops_later_ones() {
+    commit_until_full(Options::new().durability(Durability::Buffered), 1..=16, ErrorKind::OutcomeUnknown);
+}
+
+/// The budget keeps log segments below the limit, so it is a compaction that runs into it.
+#[test]
+fn a_failure_in_the_background_stops_commits_and_loses_none() {
+    commit_until_full(Options::new().memory_budget(64 * KIB), [96, 104, 112], ErrorKind::WritesRefused);
+}
+
+fn commit_until_full(options: Options, limits: impl IntoIterator<Item = usize>, usual_failure: ErrorKind) {
+    let fill = Job::new(|path| {
+        let journal = Journal::new(options.open(path).unwrap()).unwrap();
+        let failure = (0..100_000).find_map(|_| journal.append(0).map(report).err()).expect("nothing failed");
+        // A commit that was under way when the background failed cannot know its outcome either.
+        assert_explained(&failure, &[usual_failure, ErrorKind::OutcomeUnknown]);
+        let blind = journal.db.table("counts").unwrap();
+        let later = journal.db.transact(|tx| tx.insert(&blind, "total", "0"));
+        assert_explained(&later.unwrap_err(), &[ErrorKind::WritesRefused]);
+        report(u8::from(failure.kind() == ErrorKind::OutcomeUnknown));
+    });
+    for blocks in limits {
+        let directory = tempfile::tempdir().unwrap();
+        let mut reports = fill.run_with_file_limit(directory.path(), blocks);
+        let in_doubt: usize = reports.pop().unwrap().parse().unwrap();
+
+        let open = || Journal::new(Database::open(directory.path()).unwrap()).unwrap();
+        let [found, ..] = open().audit();
+        assert!(
+            (reports.len()..=reports.len() + in_doubt).contains(&found),
+            "{blocks} blocks: {found} commits"
+        );
+        open().append(1).unwrap();
+        assert_eq!(open().audit(), [found, 1, 0, 0]);
+    }
+}
+
+#[test]
+fn a_failed_checkpoint_loses_nothing() {
+    const ROWS: usize = 20;
+    let values = Values::of_len(100);
+    let checkpoint = Job::new(|path| {
+        let db = Database::open(path).unwrap();
+        let table = db.table("rows").unwrap();
+        values.write(&db, &table, 0..ROWS);
+        if let Err(failure) = db.checkpoint() {
+            assert_explained(&failure, &[ErrorKind::Io]);
+            values.assert_scanned(&db.snapshot().unwrap(), &table, 0..ROWS);
+            let later = db.transact(|tx| tx.insert(&table, "later", ""));
+            assert_explained(&later.unwrap_err(), &[ErrorKind::WritesRefused]);
+            report("failed");
+        }
+    });
+    // A data file is larger than the log of the same rows, which fits in five blocks.
+    let failures = (5..20).take_while(|&blocks| {
+        let directory = tempfile::tempdir().unwrap();
+        let failed = checkpoint.run_with_file_limit(directory.path(), blocks) == ["failed"];
+        let db = Database::open(directory.path()).unwrap();
+        let table = db.table("rows").unwrap();
+        values.write(&db, &table, [ROWS]);
+        db.checkpoint().unwrap();
+        values.assert_scanned(&db.snapshot().unwrap(), &table, 0..=ROWS);
+        failed
+    });
+    assert_ne!(failures.count(), 0, "no checkpoint failed");
+}
+
+fn fail_to_open(path: &Path) {
+    assert_explained(&Database::open(path).unwrap_err(), &[ErrorKind::Io]);
+}
+
+#[test]
+fn a_creation_that_failed_can_be_tried_again() {
+    let create = Job::new(fail_to_open);
+    let directory = tempfile::tempdir().unwrap();
+    create.run_with_file_limit(directory.path(), 0);
+    let journal = Journal::new(Database::open(directory.path()).unwrap()).unwrap();
+    assert_eq!(journal.append(0).unwrap(), 1);
+}
+
+#[test]
+fn a_recovery_that_failed_can_be_tried_again() {
+    let recover = Job::new(fail_to_open);
+    let directory = sample::crashed().restore();
+    for blocks in 0..3 {
+        recover.run_with_file_limit(directory.path(), blocks);
+    }
+    assert_eq!(sample::read(&Database::open(directory.path()).unwrap()).unwrap(), sample::expected());
+}

@@ -1,0 +1,17 @@
+//! What the database does with the disk and with memory, seen from outside: through the public API,
+//! the files, and child processes that are measured and killed.
+
+mod support;
+
+mod crashes;
+mod damage;
+mod deletes;
+mod format;
+#[cfg(unix)]
+mod full_disk;
+mod long_readers;
+#[cfg(target_os = "linux")]
+mod memory;
+mod opening;
+mod space;
+mod torn_tail;

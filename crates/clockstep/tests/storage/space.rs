@@ -1,0 +1,110 @@
+//! Disk space comes back by itself, while the database stays in use.
+
+use crate::support::child::Job;
+use crate::support::files::disk_bytes;
+use crate::support::rows::{self, Values};
+use crate::support::{KIB, MIB, eventually};
+use clockstep::{Database, Table};
+use std::path::Path;
+
+const ROWS: usize = 20_000;
+const VALUES: Values = Values { generation: 0, len: KIB };
+const LOADED_BYTES: usize = ROWS * VALUES.len;
+
+/// The default budget is far above the data, so no lack of memory prompts the cleaning.
+fn load(path: &Path) -> (Database, Table) {
+    let db = Database::open(path).unwrap();
+    let table = db.table("rows").unwrap();
+    VALUES.write(&db, &table, 0..ROWS);
+    db.checkpoint().unwrap();
+    assert!(disk_bytes(path) > LOADED_BYTES);
+    (db, table)
+}
+
+/// Keeps up a light load until the files below `path` hold little more than `live_bytes`.
+#[track_caller]
+fn await_shrinking(db: &Database, path: &Path, live_bytes: usize) {
+    let (table, mut values) = (db.table("light load").unwrap(), Values::of_len(10));
+    eventually(|| {
+        values = values.next();
+        values.write(db, &table, [0]);
+        values.assert_scanned(&db.snapshot().unwrap(), &table, [0]);
+        match disk_bytes(path) {
+            bytes if bytes < live_bytes / 2 * 3 + MIB => Ok(()),
+            bytes => Err(format!("{bytes} bytes of files still hold {live_bytes} of rows")),
+        }
+    });
+}
+
+#[test]
+fn deleting_nine_rows_in_ten_frees_their_space() {
+    let directory = tempfile::tempdir().unwrap();
+    let (db, table) = load(directory.path());
+    rows::remove(&db, &table, (0..ROWS).filter(|number| number % 10 != 0));
+    await_shrinking(&db, directory.path(), LOADED_BYTES / 10);
+    VALUES.assert_scanned(&db.snapshot().unwrap(), &table, (0..ROWS).step_by(10));
+}
+
+/// After `change` only a snapshot needs the loaded rows. What they take below `part` goes with it.
+#[track_caller]
+fn assert_freed_with_the_snapshot(part: &str, change: impl FnOnce(&Database, &Table)) {
+    let directory = tempfile::tempdir().unwrap();
+    let ((db, table), path) = (load(directory.path()), directory.path().join(part));
+    let snapshot = db.snapshot().unwrap();
+    change(&db, &table);
+    db.checkpoint().unwrap();
+    VALUES.assert_scanned(&snapshot, &table, 0..ROWS);
+    assert!(disk_bytes(&path) > LOADED_BYTES);
+    drop(snapshot);
+    await_shrinking(&db, &path, 0);
+}
+
+#[test]
+fn deleted_rows_are_freed_when_their_last_reader_ends() {
+    assert_freed_with_the_snapshot("", |db, table| rows::remove(db, table, 0..ROWS));
+}
+
+#[test]
+fn a_dropped_table_is_freed_when_its_last_reader_ends() {
+    assert_freed_with_the_snapshot("", |db, table| assert!(db.drop_table(table.name()).unwrap()));
+}
+
+#[test]
+fn history_is_freed_when_its_last_reader_ends() {
+    assert_freed_with_the_snapshot("history", |db, table| VALUES.next().write(db, table, 0..ROWS));
+}
+
+/// `end` gets the loaded database, and what it returns is still open when the process is killed.
+#[track_caller]
+fn assert_freed_after_a_restart<T>(end: impl FnOnce(Database, &Table) -> T) {
+    let first_run = Job::new(|path| {
+        let (db, table) = load(path);
+        end(db, &table)
+    });
+    let directory = tempfile::tempdir().unwrap();
+    first_run.run(directory.path());
+    await_shrinking(&Database::open(directory.path()).unwrap(), directory.path(), 0);
+}
+
+#[test]
+fn a_table_dropped_just_before_closing_is_freed_later() {
+    assert_freed_after_a_restart(|db, table| assert!(db.drop_table(table.name()).unwrap()));
+}
+
+#[test]
+fn a_table_dropped_just_before_a_kill_is_freed_later() {
+    assert_freed_after_a_restart(|db, table| {
+        // It keeps the table from being freed before the kill.
+        let snapshot = db.snapshot().unwrap();
+        assert!(db.drop_table(table.name()).unwrap());
+        snapshot
+    });
+}
+
+#[test]
+fn rows_deleted_just_before_a_kill_are_freed_later() {
+    assert_freed_after_a_restart(|db, table| {
+        rows::remove(&db, table, 0..ROWS);
+        db
+    });
+}

@@ -1,0 +1,36 @@
+//! What the tests share.
+
+pub mod child;
+pub mod files;
+pub mod journal;
+pub mod rows;
+pub mod sample;
+
+use clockstep::{Database, Durability, Options};
+use std::path::Path;
+use std::time::{Duration, Instant};
+
+pub const KIB: usize = 1 << 10;
+pub const MIB: usize = 1 << 20;
+
+/// For tests that move much data and do not depend on a sync for each commit.
+pub fn open_buffered(path: &Path, budget: usize) -> Database {
+    Options::new().durability(Durability::Buffered).memory_budget(budget).open(path).unwrap()
+}
+
+/// Set `CLOCKSTEP_SEED` to repeat a run, or to try another.
+pub fn seeded_rng() -> fastrand::Rng {
+    let seed = std::env::var("CLOCKSTEP_SEED").map_or(1, |seed| seed.parse().unwrap());
+    println!("CLOCKSTEP_SEED={seed}");
+    fastrand::Rng::with_seed(seed)
+}
+
+/// Waits for background work. The deadline only keeps a failure from hanging.
+#[track_caller]
+pub fn eventually(mut check: impl FnMut() -> Result<(), String>) {
+    let deadline = Instant::now() + Duration::from_secs(120);
+    while let Err(complaint) = check() {
+        assert!(Instant::now() < deadline, "{complaint}");
+        std::thread::sleep(Duration::from_millis(10));
+    }
+}
