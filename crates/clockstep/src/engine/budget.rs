@@ -5,7 +5,7 @@ use crate::storage::Allowance;
 /// Below this the engine's fixed structures outweigh the budget.
 const SMALLEST: usize = 64 << 10;
 
-/// In bytes. An eighth is left for a checkpoint's lists and the allocator's waste.
+/// In bytes. A quarter is left for a checkpoint's lists and the allocator's waste.
 pub struct Budget {
     pub records: usize,
     /// A checkpoint starts when the dirty records or the log's tail reach this.
@@ -19,9 +19,9 @@ impl Budget {
     pub fn new(total: usize) -> Self {
         let eighth = total.clamp(SMALLEST, isize::MAX.unsigned_abs()) / 8;
         Self {
-            records: 6 * eighth,
+            records: 5 * eighth,
             checkpoint_at: 2 * eighth,
-            stall_at: 5 * eighth,
+            stall_at: 4 * eighth,
             storage: Allowance { block_cache: eighth, recovery: 4 * eighth },
         }
     }

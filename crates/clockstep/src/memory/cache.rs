@@ -1,5 +1,6 @@
 //! Finds a key's record by hash, and evicts records when memory is short.
 
+use super::allocator::Trimmer;
 use super::chain::Value;
 use super::record::State;
 use super::{Memory, Record};
@@ -21,6 +22,7 @@ pub struct Cache {
     /// The budget, or more while too little can be evicted to get under it.
     evict_above: AtomicUsize,
     budget: usize,
+    trimmer: Trimmer,
 }
 
 /// Its lock may be taken under a record's latch, so under it a latch is only ever tried.
@@ -39,6 +41,7 @@ impl Cache {
             hand: AtomicUsize::new(0),
             evict_above: AtomicUsize::new(budget),
             budget,
+            trimmer: Trimmer::new(budget),
         }
     }
 
@@ -110,10 +113,11 @@ impl Memory {
     }
 
     fn sweep(&self, shard: &Shard, oldest: Ts, mut doomed: impl FnMut(&Record, &mut State) -> bool) {
-        let mut records = shard.records.write();
+        let (mut records, mut freed) = (shard.records.write(), 0);
         records.retain(|record| {
             let Some(mut state) = record.state.try_lock() else { return true };
             if doomed(record, &mut state) {
+                freed += state.charged;
                 self.evict(shard, record, &mut state, oldest);
             }
             !state.evicted
@@ -121,6 +125,8 @@ impl Memory {
         if records.capacity() > 4 * records.len() {
             records.shrink_to_fit(|record| self.cache.hash(record.table, &record.key));
         }
+        drop(records);
+        self.cache.trimmer.note_freed(freed);
     }
 
     /// All but the removal from `shard`, whose lock the caller holds.

@@ -3,6 +3,7 @@
 //!
 //! Locks are taken in this order: installer, record latch, cache shard, a table's own locks, readers.
 
+mod allocator;
 mod cache;
 mod chain;
 mod cursor;

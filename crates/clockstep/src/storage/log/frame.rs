@@ -65,12 +65,12 @@ impl Header {
         zero_sectors(body, place) > self.zero_sectors
     }
 
-    /// Whether flipping one bit would make it valid, which no torn write brings about.
-    pub fn is_one_bit_off(bytes: &[u8], place: Place) -> bool {
-        (0..bytes.len() * 8).any(|bit| {
+    /// The valid header that differs from `bytes` in one bit, if there is one.
+    pub fn one_bit_from(bytes: &[u8], place: Place) -> Option<Self> {
+        (0..bytes.len() * 8).find_map(|bit| {
             let mut flipped = bytes.to_vec();
             flipped[bit / 8] ^= 1 << (bit % 8);
-            Self::decode(&flipped, place).is_some()
+            Self::decode(&flipped, place)
         })
     }
 }

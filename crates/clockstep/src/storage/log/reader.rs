@@ -66,11 +66,10 @@ impl<'a> SegmentReader<'a> {
         loop {
             self.read(HEADER_BYTES as u64, &mut bytes)?;
             let Some(header) = Header::decode(&bytes, self.place) else {
+                let looks_complete = self.is_whole_but_for_a_bit(&bytes)?;
                 let [start, end] =
                     [0, HEADER_BYTES as u64 - 1].map(|at| self.is_unwritten(self.place.offset + at));
-                return self
-                    .judge(start? || end?, Header::is_one_bit_off(&bytes, self.place))
-                    .map(|()| false);
+                return self.judge(start? || end?, looks_complete).map(|()| false);
             };
             self.read(u64::from(header.body_bytes) + 1, &mut bytes)?;
             let end_mark = bytes.get(header.body_bytes as usize).copied().unwrap_or(0);
@@ -93,6 +92,14 @@ impl<'a> SegmentReader<'a> {
         out.clear();
         out.reserve_exact(len.min(self.size) as usize);
         self.file.by_ref().take(len).read_to_end(out).map(drop).context("read", self.path)
+    }
+
+    /// A torn header can be one bit off too, but has no body behind it.
+    fn is_whole_but_for_a_bit(&mut self, bad_header: &[u8]) -> Result<bool> {
+        let Some(header) = Header::one_bit_from(bad_header, self.place) else { return Ok(false) };
+        let mut body = Vec::new();
+        self.read(header.body_bytes.into(), &mut body)?;
+        Ok(header.matches(&body))
     }
 
     /// `Ok` if the bad frame is a torn tail. `hole`: one of its sectors looks unwritten.

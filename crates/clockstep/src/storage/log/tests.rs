@@ -53,6 +53,16 @@ fn a_tail_cut_zeroed_or_garbled_at_any_byte_is_dropped() {
 }
 
 #[test]
+fn a_header_torn_at_its_last_byte_is_dropped_whatever_that_byte_becomes() {
+    let dir = tempfile::tempdir().unwrap();
+    let (bytes, ends) = three_commits(dir.path(), Durability::Sync, b"value");
+    for last in 0..=u8::MAX {
+        let torn = [&bytes[..ends[1] + frame::HEADER_BYTES - 1], &[last], &[0; 600]].concat();
+        assert_eq!(replay_bytes(dir.path(), &torn).unwrap(), [1, 2], "{last}");
+    }
+}
+
+#[test]
 fn a_flipped_bit_is_damage_even_in_the_last_frame_and_among_zeros() {
     for (durability, value) in [(Durability::Sync, &[7; 5][..]), (Durability::Buffered, &[0; 1100])] {
         let dir = tempfile::tempdir().unwrap();

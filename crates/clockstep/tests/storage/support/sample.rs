@@ -74,7 +74,7 @@ pub fn expected_before_last_commit() -> Contents {
 /// Where the last commit lies in the newest log segment.
 pub fn last_record(image: &Image) -> Range<usize> {
     // A record starts with the length of its body, which excludes the header and the end mark.
-    const FRAMING_BYTES: usize = 29;
+    const FRAMING_BYTES: usize = 33;
     let segment = image.file(image.newest_segment());
     let mut record = 0..0;
     while record.end < records_len(segment) {
