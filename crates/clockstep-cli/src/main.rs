@@ -1,7 +1,9 @@
 //! The `clockstep` command.
 
 mod bench;
+mod stress;
 mod text;
+mod workers;
 
 use clap::{Parser, Subcommand};
 use std::io::{self, Write};
@@ -18,12 +20,14 @@ struct Cli {
 #[derive(Subcommand)]
 enum Command {
     Bench(bench::Arguments),
+    Stress(stress::Arguments),
 }
 
 fn main() -> ExitCode {
     let mut out = io::BufWriter::new(io::stdout().lock());
     let outcome = match Cli::parse().command {
         Command::Bench(arguments) => bench::run(&arguments, &mut out),
+        Command::Stress(arguments) => stress::run(&arguments, &mut out),
     };
     let flushed = out.flush().map_err(anyhow::Error::from);
     match outcome.and(flushed) {

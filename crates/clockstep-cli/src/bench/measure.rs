@@ -1,10 +1,10 @@
 //! One run: a closed loop on each thread, in a new database.
 
 use super::workload::{Driver, Ledger, Workload};
-use anyhow::{Context, Result, anyhow};
+use crate::workers;
+use anyhow::Result;
 use clockstep::{Durability, Options, Protocol, Rule};
 use hdrhistogram::Histogram;
-use std::thread;
 use std::time::{Duration, Instant};
 
 pub struct Setup {
@@ -46,27 +46,13 @@ impl Setup {
     }
 
     pub fn measure(&self, protocol: Protocol, skew: f64) -> Result<Measurement> {
-        let directory = tempfile::Builder::new().prefix("clockstep-bench-").tempdir();
-        let directory = directory.context("cannot create a temporary directory")?;
+        let directory = workers::scratch_directory()?;
         let durability = if self.sync { Durability::Sync } else { Durability::Buffered };
         let db = Options::new().protocol(protocol).durability(durability).open(directory.path())?;
         let driver = &Driver::load(&db, self.workload, skew)?;
 
         let started = Instant::now();
-        let outcomes = thread::scope(|scope| {
-            let spawn = |seed| {
-                thread::Builder::new()
-                    .spawn_scoped(scope, move || client(driver, seed, started + self.length))
-            };
-            let clients = (0..self.threads)
-                .map(spawn)
-                .collect::<Result<Vec<_>, _>>()
-                .context("cannot start a thread")?;
-            clients
-                .into_iter()
-                .map(|client| client.join().map_err(|_| anyhow!("a thread panicked"))?)
-                .collect::<Result<Vec<_>>>()
-        })?;
+        let outcomes = workers::on_threads(self.threads, |seed| client(driver, seed, started + self.length))?;
         let (elapsed, stats) = (started.elapsed(), db.stats());
 
         let (mut latencies, mut added, mut violation) = (histogram()?, 0, None);

@@ -5,13 +5,13 @@ mod measure;
 mod report;
 mod workload;
 
+use crate::workers;
 use anyhow::{Context, Result, bail};
 use clap::{Args, ValueEnum, value_parser};
 use clockstep::Protocol;
 use indicatif::{ProgressBar, ProgressStyle};
 use measure::Setup;
 use std::io::{self, Write};
-use std::ops::RangeInclusive;
 use std::time::Duration;
 use workload::Workload;
 
@@ -35,15 +35,15 @@ pub struct Arguments {
     protocol: Vec<Protocols>,
 
     /// How many threads run transactions
-    #[arg(long, default_value_t = 4, value_parser = value_parser!(u64).range(1..=1024))]
+    #[arg(long, default_value_t = 4, value_parser = value_parser!(u64).range(workers::THREADS))]
     threads: u64,
 
     /// The length of each run [default: 3, or less so that all runs take 16]
-    #[arg(long, value_parser = |text: &str| number(text, 0.01..=86_400.0))]
-    seconds: Option<f64>,
+    #[arg(long, value_parser = workers::seconds)]
+    seconds: Option<Duration>,
 
     /// Zipf exponents, with commas: 0 picks rows evenly, 1.2 mostly a few [default: 0.6; 0,0.6,0.9,1.2 for HTML]
-    #[arg(long, value_delimiter = ',', value_parser = |text: &str| number(text, 0.0..=4.0))]
+    #[arg(long, value_delimiter = ',', value_parser = |text: &str| workers::number(text, 0.0..=4.0))]
     skew: Vec<f64>,
 
     /// Sync each commit to disk. Otherwise it is only written to the log
@@ -72,11 +72,6 @@ fn protocols(name: &str) -> Result<Protocols, String> {
     }
 }
 
-fn number(text: &str, range: RangeInclusive<f64>) -> Result<f64, String> {
-    let number = text.parse().ok().filter(|number| range.contains(number));
-    number.ok_or_else(|| format!("expected a number from {} to {}", range.start(), range.end()))
-}
-
 impl Arguments {
     /// Each protocol at each skew, once.
     fn runs(&self) -> Vec<(Protocol, f64)> {
@@ -101,8 +96,7 @@ impl Arguments {
 
 pub fn run(arguments: &Arguments, out: &mut impl Write) -> Result<()> {
     let runs = arguments.runs();
-    let length =
-        arguments.seconds.map_or(USUAL_RUN.min(USUAL_TOTAL / runs.len() as u32), Duration::from_secs_f64);
+    let length = arguments.seconds.unwrap_or(USUAL_RUN.min(USUAL_TOTAL / runs.len() as u32));
     let setup =
         Setup { workload: arguments.workload, threads: arguments.threads, length, sync: arguments.sync };
 
