@@ -39,6 +39,8 @@ mod storage;
 
 mod model;
 
+mod sync;
+
 pub use api::{Database, KeyRange, Options, Scan, Snapshot, Table, Transaction, TransactionOptions};
 pub use engine::Stats;
 #[cfg(feature = "stage")]

@@ -1,7 +1,7 @@
 use super::{Shared, Table, reads::read_methods, scan::Source};
 use crate::engine::Txn;
 use crate::model::{Bytes, Result, Timestamp, limits};
-use parking_lot::Mutex;
+use crate::sync::Mutex;
 use std::{fmt, sync::Arc};
 
 /// A transaction, serializable unless it asked for less. Its reads see its own writes. Dropping it rolls it back.

@@ -5,12 +5,13 @@ use super::Engine;
 use crate::memory::Lingering;
 use crate::model::{Error, Horizon, Result, Ts, limits::DISK_WAIT};
 use crate::storage::Storage;
+use crate::sync::{MODEL_CHECKED, thread};
 use std::sync::atomic::Ordering::Relaxed;
-use std::thread;
 use std::time::{Duration, Instant};
 
 /// How long a checkpoint waits for older transactions, which then need no history on disk.
-const GRACE: Duration = Duration::from_millis(20);
+const GRACE_SLEEPS: u32 = if MODEL_CHECKED { 1 } else { 20 };
+const GRACE_SLEEP: Duration = Duration::from_millis(1);
 /// Stepping over this many tombstones costs about as much as a small checkpoint.
 const TOMBSTONES_WORTH_A_CHECKPOINT: usize = 20_000;
 const DELETED_BYTES_WORTH_A_CHECKPOINT: usize = 256 << 10;
@@ -87,14 +88,13 @@ impl Engine {
 
     /// Readers from before `last_cut` have already shown themselves to be long ones.
     fn await_older_readers(&self, last_cut: Ts, cut: Ts) -> Horizon {
-        let deadline = Instant::now() + GRACE;
-        loop {
-            let horizon = self.memory.readers.horizon();
-            if !horizon.open().iter().any(|ts| (last_cut..cut).contains(ts)) || Instant::now() > deadline {
-                return horizon;
+        for _ in 0..GRACE_SLEEPS {
+            if !self.memory.readers.horizon().open().iter().any(|ts| (last_cut..cut).contains(ts)) {
+                break;
             }
-            thread::sleep(GRACE / 40);
+            thread::sleep(GRACE_SLEEP);
         }
+        self.memory.readers.horizon()
     }
 
     /// What only a checkpoint can free, in memory or in the log, whichever is more.
@@ -126,10 +126,12 @@ impl Engine {
         if unsaved >= stall {
             let limit =
                 deadline.map_or(DISK_WAIT, |deadline| deadline.saturating_duration_since(Instant::now()));
-            if !self
-                .progress
-                .wait_until(limit, || self.unsaved_bytes() < stall || self.check_health().is_err())
-            {
+            let has_room = || {
+                // Others may have filled the room that the last checkpoint made.
+                self.request_checkpoint_if_due();
+                self.unsaved_bytes() < stall || self.check_health().is_err()
+            };
+            if !self.progress.wait_until(limit, has_room) {
                 return Err(Error::timeout(limit, "a checkpoint to make room for more writes"));
             }
         } else if unsaved > slow {

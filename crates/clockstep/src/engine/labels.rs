@@ -1,7 +1,7 @@
 //! Finds a transaction's label by its timestamp, which is all that records keep of it.
 
 use crate::model::{Error, Party, Ts};
-use parking_lot::Mutex;
+use crate::sync::Mutex;
 use std::collections::{BTreeMap, VecDeque};
 use std::sync::Arc;
 

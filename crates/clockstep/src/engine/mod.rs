@@ -29,14 +29,13 @@ use crate::memory::{Memory, TableState};
 use crate::model::{Clock, Lsn, Result, TimestampSource, Ts};
 use crate::protocol::{Protocol, Rules};
 use crate::storage::{Durability, Storage};
+use crate::sync::{AtomicBool, Mutex, RwLock};
 use budget::Budget;
 use catalog::Catalog;
 use checkpoint::Checkpointer;
-use parking_lot::{Mutex, RwLock};
 use priority::Priority;
 use signal::{Bell, Progress};
 use std::path::Path;
-use std::sync::atomic::AtomicBool;
 
 #[derive(Clone, Debug)]
 pub(crate) struct Settings {

@@ -8,11 +8,11 @@ use crate::memory::{RangeMarks, Record};
 use crate::model::limits::{TRANSACTION_WAIT, TURN_WAIT};
 use crate::model::{Error, ErrorKind, Result, Span, TableId};
 use crate::protocol::READ_SET_BYTES;
-use parking_lot::Mutex;
+use crate::sync::thread::{self, Thread};
+use crate::sync::{AtomicBool, Mutex};
 use std::collections::{BTreeMap, VecDeque};
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
-use std::thread::{self, Thread};
+use std::sync::atomic::Ordering::SeqCst;
 use std::time::{Duration, Instant};
 
 #[derive(Default)]
@@ -49,7 +49,9 @@ impl Priority {
                 queue.threads.retain(|thread| thread.id() != me.id());
                 return Err(Error::timeout(arrived.elapsed(), why()));
             };
-            parking_lot::MutexGuard::unlocked(&mut queue, || thread::park_timeout(left));
+            drop(queue);
+            thread::park_timeout(left);
+            queue = self.queue.lock();
         }
         Ok(())
     }

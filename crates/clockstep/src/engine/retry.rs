@@ -1,11 +1,11 @@
 //! When a transaction that lost runs again.
 
 use crate::model::Ts;
-use std::thread;
+use crate::sync::{MODEL_CHECKED, thread};
 use std::time::{Duration, Instant};
 
 /// After this many lost attempts the next has priority, and cannot lose.
-const OPTIMISTIC_ATTEMPTS: u32 = 5;
+const OPTIMISTIC_ATTEMPTS: u32 = if MODEL_CHECKED { 1 } else { 5 };
 const MOST_ATTEMPTS: u32 = 10;
 const LONGEST_PAUSE: Duration = Duration::from_millis(20);
 /// A sleep takes about this long however short it is asked to be.

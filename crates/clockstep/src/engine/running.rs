@@ -4,11 +4,11 @@ use super::Engine;
 use super::signal::Bell;
 use crate::model::{Error, ErrorKind, Result};
 use crate::storage::Compactor;
+use crate::sync::thread::{self, JoinHandle};
 use std::ops::Deref;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 use std::sync::atomic::Ordering::SeqCst;
-use std::thread::{self, JoinHandle};
 use std::time::Duration;
 
 /// How often the threads look for work that nobody asks for.

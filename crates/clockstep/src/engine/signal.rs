@@ -1,7 +1,7 @@
 //! How the background threads are woken, and waited for.
 
-use parking_lot::{Condvar, Mutex};
-use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
+use crate::sync::{AtomicBool, Condvar, Mutex};
+use std::sync::atomic::Ordering::SeqCst;
 use std::time::{Duration, Instant};
 
 /// Wakes threads that wait for a condition kept elsewhere.

@@ -3,7 +3,7 @@
 use super::Engine;
 use crate::memory::Counter;
 use crate::model::Rule;
-use parking_lot::Mutex;
+use crate::sync::Mutex;
 use std::collections::BTreeMap;
 
 #[derive(Default)]

@@ -5,14 +5,14 @@ use super::chain::Value;
 use super::record::State;
 use super::{Memory, Record};
 use crate::model::{TableId, Ts};
+use crate::sync::{AtomicU64, MODEL_CHECKED, RwLock};
 use crossbeam_utils::CachePadded;
 use hashbrown::HashTable;
-use parking_lot::RwLock;
 use std::hash::{BuildHasher, Hasher};
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering::Relaxed, Ordering::SeqCst};
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed, Ordering::SeqCst};
 
-const SHARDS: usize = 512;
+const SHARDS: usize = if MODEL_CHECKED { 1 } else { 512 };
 
 pub struct Cache {
     hasher: foldhash::fast::RandomState,

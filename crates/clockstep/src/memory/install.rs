@@ -4,12 +4,12 @@ use super::chain::{Value, Version};
 use super::stripe;
 use super::{Memory, Owner, Record};
 use crate::model::{Bytes, Lsn, Ts};
-use parking_lot::MutexGuard;
+use crate::sync::{MODEL_CHECKED, MutexGuard};
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
 /// Old versions are collected after this many writes, while the processor still caches them.
-const COLLECT_EVERY: usize = 128;
+const COLLECT_EVERY: usize = if MODEL_CHECKED { 1 } else { 128 };
 
 /// The records that one stripe's threads have written.
 #[derive(Default)]

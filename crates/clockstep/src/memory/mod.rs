@@ -34,9 +34,9 @@ pub(crate) use table::TableState;
 
 use crate::model::{Clock, Result, TableId};
 use crate::storage::Base;
+use crate::sync::{Mutex, RwLock};
 use cache::Cache;
 use crossbeam_utils::CachePadded;
-use parking_lot::{Mutex, RwLock};
 use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::sync::atomic::AtomicUsize;

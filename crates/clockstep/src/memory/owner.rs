@@ -1,11 +1,11 @@
 //! What other threads know of a transaction: how they wait for it, depend on it and abort it.
 
 use crate::model::{Conflict, Error, Place, Rule, Ts};
+use crate::sync::thread::{self, Thread};
+use crate::sync::{AtomicU8, AtomicU64, MODEL_CHECKED, Mutex};
 use crossbeam_utils::Backoff;
-use parking_lot::Mutex;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU8, AtomicU64, Ordering::SeqCst};
-use std::thread::{self, Thread};
+use std::sync::atomic::Ordering::SeqCst;
 use std::time::Instant;
 
 const ACTIVE: u8 = 0;
@@ -158,7 +158,7 @@ impl Wait {
         }
         // A commit takes about as long as going to sleep would.
         let backoff = Backoff::new();
-        while !backoff.is_completed() {
+        while !backoff.is_completed() && !MODEL_CHECKED {
             backoff.snooze();
             if is_over() {
                 return;

@@ -2,7 +2,7 @@
 
 use super::stripe::{self, Striped};
 use crate::model::{Clock, Horizon, Result, Ts};
-use parking_lot::Mutex;
+use crate::sync::Mutex;
 
 pub struct Readers {
     pub clock: Clock,

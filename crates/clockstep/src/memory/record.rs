@@ -5,7 +5,7 @@ use super::drafts::Drafts;
 use super::{Memory, Owner};
 use crate::model::{Bytes, TableId, Ts};
 use crate::storage::Row;
-use parking_lot::Mutex;
+use crate::sync::Mutex;
 use std::sync::Arc;
 
 /// A record's allocation and its share of the hash table.

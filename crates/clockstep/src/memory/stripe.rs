@@ -1,9 +1,10 @@
 //! Spreads shared state over cache lines, so that threads seldom touch the same one.
 
+use crate::sync::{MODEL_CHECKED, thread_local};
 use crossbeam_utils::CachePadded;
 use std::sync::atomic::{AtomicIsize, AtomicU64, AtomicUsize, Ordering::Relaxed};
 
-const STRIPES: usize = 32;
+const STRIPES: usize = if MODEL_CHECKED { 2 } else { 32 };
 
 pub struct Striped<T>(Box<[CachePadded<T>; STRIPES]>);
 

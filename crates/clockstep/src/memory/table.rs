@@ -2,11 +2,11 @@
 
 use super::{RangeMarks, Readers, Record};
 use crate::model::{Bytes, Direction, Error, ErrorKind, Place, Result, Span, TableId, Ts};
+use crate::sync::{AtomicU64, Mutex, RwLock};
 use crossbeam_utils::CachePadded;
-use parking_lot::{Mutex, RwLock};
 use std::collections::{BTreeMap, VecDeque};
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering::SeqCst};
+use std::sync::atomic::Ordering::SeqCst;
 
 /// Beyond this, a table's range marks are merged.
 const RANGE_MARK_BYTES: usize = 128 << 10;

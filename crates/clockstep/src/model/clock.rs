@@ -1,7 +1,8 @@
 use super::{Error, ErrorKind, Result};
+use crate::sync::AtomicU64;
 use crossbeam_utils::CachePadded;
 use std::fmt;
-use std::sync::atomic::{AtomicU64, Ordering::SeqCst};
+use std::sync::atomic::Ordering::SeqCst;
 use std::time::{Duration, SystemTime};
 
 /// A timestamp inside the engine. Zero is the time before the first transaction.

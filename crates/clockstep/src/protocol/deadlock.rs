@@ -2,8 +2,8 @@
 
 use crate::memory::Owner;
 use crate::model::{Conflict, Place, Rule, Ts};
+use crate::sync::Mutex;
 use foldhash::{HashMap, HashSet};
-use parking_lot::Mutex;
 use std::sync::Arc;
 
 /// A cycle through `start`, in which each waits for the next and the last for `start`.

@@ -42,7 +42,7 @@ use super::lock_table::{LockTable, Mode, Request, Target};
 use super::{Access, Awaited, Decision, NewValue, Rules, Stop, Stride, Visible, Waiting, Work, Written};
 use crate::memory::{Item, Memory, Need, Owner, Record, TableState, Wait};
 use crate::model::{Conflict, Isolation, Result, Rule, Ts};
-use parking_lot::Mutex;
+use crate::sync::Mutex;
 use std::sync::Arc;
 use std::time::Duration;
 

@@ -38,9 +38,10 @@
 use super::{Access, Awaited, Decision, Rules, SnapshotReads, Stop, Stride, Visible, Work};
 use crate::memory::{Item, Memory, Record};
 use crate::model::{Isolation, Place, Rule, Ts};
+use crate::sync::AtomicU64;
 use crossbeam_utils::CachePadded;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering::SeqCst};
+use std::sync::atomic::Ordering::SeqCst;
 
 #[derive(Default)]
 pub struct Refresh {

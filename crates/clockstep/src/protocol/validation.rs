@@ -29,7 +29,7 @@
 use super::{Access, Awaited, Decision, Rules, SnapshotReads, Stop, Stride, Visible, Work};
 use crate::memory::{Item, Memory, Owner, Record};
 use crate::model::{Bytes, Conflict, Place, Result, Rule, Span, TableId, Ts};
-use parking_lot::Mutex;
+use crate::sync::Mutex;
 use std::collections::{BTreeSet, VecDeque};
 use std::sync::Arc;
 

@@ -15,14 +15,14 @@ pub(crate) use base::{Base, BaseScan, Batch, Compactor, Retention, Row};
 pub(crate) use log::{Change, Frame};
 
 use crate::model::{Error, Lsn, Result, TableId, Ts};
+use crate::sync::{AtomicU64, Mutex};
 use directory::Directory;
 use health::Health;
 use log::{Log, segment};
 use manifest::{Manifest, TableEntry};
-use parking_lot::Mutex;
 use std::path::Path;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering::SeqCst};
+use std::sync::atomic::Ordering::SeqCst;
 
 const LOG_DIRECTORY: &str = "log";
 /// How far the stored clock runs ahead of the real one, so that it is seldom written.

@@ -4,7 +4,7 @@
 //! first key of a queue would cost as much as all the keys taken before it.
 
 use crate::model::{Direction, Edge, Result, Span, TableId};
-use parking_lot::Mutex;
+use crate::sync::Mutex;
 use std::time::{Duration, Instant};
 
 const REMEMBERED: usize = 16;

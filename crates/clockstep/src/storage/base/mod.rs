@@ -16,12 +16,13 @@ pub use row::Row;
 
 use super::files;
 use crate::model::{Bytes, Direction, Edge, Result, Span, TableId, Ts};
+use crate::sync::AtomicU64;
 use garbage::{Collector, FilterFactory, TreeKind};
 use hollows::Hollows;
 use std::collections::BTreeMap;
 use std::path::Path;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed, Ordering::SeqCst};
+use std::sync::atomic::{Ordering::Relaxed, Ordering::SeqCst};
 use tree::Tree;
 
 pub const LATEST_DIRECTORY: &str = "data";

@@ -13,12 +13,12 @@ pub use frame::{Change, Frame};
 
 use super::{Durability, health::Health};
 use crate::model::{Error, ErrorKind, Lsn, Result, limits::DISK_WAIT};
+use crate::sync::{AtomicU64, Condvar, Mutex};
 use frame::Place;
-use parking_lot::{Condvar, Mutex};
 use segment::Segment;
 use std::path::PathBuf;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering::SeqCst};
+use std::sync::atomic::Ordering::SeqCst;
 use std::time::Duration;
 
 /// A batch this large spends its time on the data, not on growing the file.

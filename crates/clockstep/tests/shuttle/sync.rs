@@ -1,0 +1,95 @@
+//! Stands in for `src/sync.rs`. Time does not pass here, so a lost wake-up shows as a deadlock.
+
+use std::ops::{Deref, DerefMut};
+use std::time::{Duration, Instant};
+
+pub use shuttle::sync::atomic::{AtomicBool, AtomicU8, AtomicU64};
+pub use shuttle::{thread, thread_local};
+
+pub const MODEL_CHECKED: bool = true;
+
+#[derive(Default)]
+pub struct Mutex<T>(shuttle::sync::Mutex<T>);
+
+/// Empty only while a condition variable has it.
+pub struct MutexGuard<'a, T>(Option<shuttle::sync::MutexGuard<'a, T>>);
+
+impl<T> Mutex<T> {
+    pub fn new(value: T) -> Self {
+        Self(shuttle::sync::Mutex::new(value))
+    }
+
+    pub fn lock(&self) -> MutexGuard<'_, T> {
+        MutexGuard(Some(self.0.lock().unwrap()))
+    }
+
+    pub fn try_lock(&self) -> Option<MutexGuard<'_, T>> {
+        self.0.try_lock().ok().map(|guard| MutexGuard(Some(guard)))
+    }
+
+    pub fn try_lock_for(&self, _: Duration) -> Option<MutexGuard<'_, T>> {
+        Some(self.lock())
+    }
+}
+
+impl<T> Deref for MutexGuard<'_, T> {
+    type Target = T;
+
+    fn deref(&self) -> &T {
+        self.0.as_ref().unwrap()
+    }
+}
+
+impl<T> DerefMut for MutexGuard<'_, T> {
+    fn deref_mut(&mut self) -> &mut T {
+        self.0.as_mut().unwrap()
+    }
+}
+
+#[derive(Default)]
+pub struct RwLock<T>(shuttle::sync::RwLock<T>);
+
+impl<T> RwLock<T> {
+    pub fn new(value: T) -> Self {
+        Self(shuttle::sync::RwLock::new(value))
+    }
+
+    pub fn read(&self) -> impl Deref<Target = T> {
+        self.0.read().unwrap()
+    }
+
+    pub fn write(&self) -> impl DerefMut<Target = T> {
+        self.0.write().unwrap()
+    }
+
+    pub fn get_mut(&mut self) -> &mut T {
+        self.0.get_mut().unwrap()
+    }
+}
+
+#[derive(Default)]
+pub struct Condvar(shuttle::sync::Condvar);
+
+impl Condvar {
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    pub fn wait_for<T>(
+        &self,
+        guard: &mut MutexGuard<T>,
+        limit: Duration,
+    ) -> shuttle::sync::WaitTimeoutResult {
+        let (relocked, outcome) = self.0.wait_timeout(guard.0.take().unwrap(), limit).unwrap();
+        guard.0 = Some(relocked);
+        outcome
+    }
+
+    pub fn wait_until<T>(&self, guard: &mut MutexGuard<T>, _: Instant) -> shuttle::sync::WaitTimeoutResult {
+        self.wait_for(guard, Duration::MAX)
+    }
+
+    pub fn notify_all(&self) {
+        self.0.notify_all();
+    }
+}
