@@ -108,6 +108,7 @@ impl Engine {
             || self.memory.tombstones_scanned.load(Relaxed) >= TOMBSTONES_WORTH_A_CHECKPOINT
     }
 
+    /// For whoever has just added to a checkpoint's work. Stalled writers rely on it.
     pub(super) fn request_checkpoint_if_due(&self) {
         if self.checkpoint_is_urgent() {
             self.checkpoint_wanted.ring();
@@ -118,19 +119,11 @@ impl Engine {
     #[inline]
     pub(super) fn hold_back_writer(&self, deadline: Option<Instant>) -> Result<()> {
         let (unsaved, start, stall) = (self.unsaved_bytes(), self.budget.checkpoint_at, self.budget.stall_at);
-        if unsaved < start {
-            return Ok(());
-        }
-        self.checkpoint_wanted.ring();
         let slow = start.midpoint(stall).midpoint(stall);
         if unsaved >= stall {
             let limit =
                 deadline.map_or(DISK_WAIT, |deadline| deadline.saturating_duration_since(Instant::now()));
-            let has_room = || {
-                // Others may have filled the room that the last checkpoint made.
-                self.request_checkpoint_if_due();
-                self.unsaved_bytes() < stall || self.check_health().is_err()
-            };
+            let has_room = || self.unsaved_bytes() < stall || self.check_health().is_err();
             if !self.progress.wait_until(limit, has_room) {
                 return Err(Error::timeout(limit, "a checkpoint to make room for more writes"));
             }

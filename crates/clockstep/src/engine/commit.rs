@@ -166,6 +166,8 @@ impl Txn {
         if !self.intents.records.is_empty() {
             let mut installer = engine.memory.installer();
             self.intents.records.drain(..).for_each(|record| installer.withdraw(record, &self.work.owner));
+            drop(installer);
+            engine.request_checkpoint_if_due();
         }
         self.work.owner.wake_waiters();
     }
@@ -186,7 +188,10 @@ impl Txn {
         }
         self.committed_at = Some(ts);
         self.end(engine);
-        installer.into_iter().for_each(|installer| installer.finish());
+        if let Some(installer) = installer {
+            installer.finish();
+            engine.request_checkpoint_if_due();
+        }
         Ok(())
     }
 

@@ -5,7 +5,7 @@ use super::chain::Value;
 use super::record::State;
 use super::{Memory, Record};
 use crate::model::{TableId, Ts};
-use crate::sync::{AtomicU64, MODEL_CHECKED, RwLock};
+use crate::sync::{AtomicU64, KeyHasher, MODEL_CHECKED, RwLock};
 use crossbeam_utils::CachePadded;
 use hashbrown::HashTable;
 use std::hash::{BuildHasher, Hasher};
@@ -15,7 +15,7 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed, Ordering::SeqCst};
 const SHARDS: usize = if MODEL_CHECKED { 1 } else { 512 };
 
 pub struct Cache {
-    hasher: foldhash::fast::RandomState,
+    hasher: KeyHasher,
     shards: Box<[CachePadded<Shard>]>,
     /// The shard that eviction visits next.
     hand: AtomicUsize,

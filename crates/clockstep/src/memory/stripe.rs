@@ -1,8 +1,8 @@
 //! Spreads shared state over cache lines, so that threads seldom touch the same one.
 
-use crate::sync::{MODEL_CHECKED, thread_local};
+use crate::sync::{MODEL_CHECKED, thread_number};
 use crossbeam_utils::CachePadded;
-use std::sync::atomic::{AtomicIsize, AtomicU64, AtomicUsize, Ordering::Relaxed};
+use std::sync::atomic::{AtomicIsize, AtomicU64, Ordering::Relaxed};
 
 const STRIPES: usize = if MODEL_CHECKED { 2 } else { 32 };
 
@@ -11,9 +11,7 @@ pub struct Striped<T>(Box<[CachePadded<T>; STRIPES]>);
 /// The calling thread's stripe.
 #[inline]
 pub fn current() -> usize {
-    static THREADS: AtomicUsize = AtomicUsize::new(0);
-    thread_local!(static STRIPE: usize = THREADS.fetch_add(1, Relaxed) % STRIPES);
-    STRIPE.with(|stripe| *stripe)
+    thread_number() % STRIPES
 }
 
 impl<T: Default> Default for Striped<T> {

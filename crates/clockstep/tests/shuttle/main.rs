@@ -3,8 +3,7 @@
 //! Each execution races a few random transactions, a snapshot, checkpoints, eviction, a kill and the
 //! close, and then looks for a serial order that explains all that was seen.
 //!
-//! `CLOCKSTEP_SEED` sets the first seed and `CLOCKSTEP_ROUNDS` their number. A seed fixes the programs
-//! and the scheduler, but not the hash tables' order, so a replay may need several tries.
+//! `CLOCKSTEP_SEED` sets the first seed and `CLOCKSTEP_ROUNDS` their number.
 
 #![allow(
     dead_code,

@@ -4,7 +4,21 @@ use std::ops::{Deref, DerefMut};
 use std::time::{Duration, Instant};
 
 pub use shuttle::sync::atomic::{AtomicBool, AtomicU8, AtomicU64};
-pub use shuttle::{thread, thread_local};
+
+pub mod thread {
+    pub use shuttle::thread::*;
+
+    /// The same as yielding, so that a schedule does not depend on how long a pause came out.
+    pub fn sleep(_: std::time::Duration) {
+        yield_now();
+    }
+}
+
+pub type KeyHasher = foldhash::fast::FixedState;
+
+pub fn thread_number() -> usize {
+    shuttle::current::me().into()
+}
 
 pub const MODEL_CHECKED: bool = true;
 

@@ -4,12 +4,12 @@
 //! first key of a queue would cost as much as all the keys taken before it.
 
 use crate::model::{Direction, Edge, Result, Span, TableId};
-use crate::sync::Mutex;
+use crate::sync::{MODEL_CHECKED, Mutex};
 use std::time::{Duration, Instant};
 
 const REMEMBERED: usize = 16;
 /// Far more than a seek in cached blocks. Only speed depends on it.
-const SLOW: Duration = Duration::from_micros(50);
+const SLOW: Duration = Duration::from_micros(if MODEL_CHECKED { 0 } else { 50 });
 
 #[derive(Default)]
 pub struct Hollows(Mutex<State>);
