@@ -13,5 +13,7 @@ mod long_readers;
 #[cfg(target_os = "linux")]
 mod memory;
 mod opening;
+#[cfg(target_os = "linux")]
+mod soak;
 mod space;
 mod torn_tail;
