@@ -73,7 +73,7 @@ impl Storage {
         let (path, log_directory) = (directory.path(), directory.path().join(LOG_DIRECTORY));
         let stored = Manifest::load(path)?;
         let mut manifest = match &stored {
-            None => start_afresh(path)?,
+            None => start_afresh(&directory)?,
             Some(_) if !path.join(base::LATEST_DIRECTORY).exists() => {
                 return Err(Error::missing(&path.join(base::LATEST_DIRECTORY)));
             }
@@ -217,16 +217,15 @@ impl Storage {
 
 /// Prepares a directory without a manifest. That is written last, so what is here is a creation that
 /// was cut short, unless it holds data.
-fn start_afresh(path: &Path) -> Result<Manifest> {
+fn start_afresh(directory: &Directory) -> Result<Manifest> {
+    let path = directory.path();
     let (log, latest) = (path.join(LOG_DIRECTORY), path.join(base::LATEST_DIRECTORY));
     for file in files::list(&log)?.into_iter().chain(files::list(&latest.join("tables"))?) {
         if files::size(&file)? > 0 {
             return Err(Error::missing(&path.join(manifest::FILE_NAME)));
         }
     }
-    // The lock file marks the directory as ours, so it must be durable before anything else is.
-    files::sync_directory(path)?;
-    files::sync_parent(path)?;
+    directory.make_durable()?;
     files::remove_directory_if_present(&latest)?;
     files::create_directory(&log)?;
     Ok(Manifest { salt: fastrand::Rng::new().u64(..), first_segment: 1, ..Manifest::default() })
