@@ -51,7 +51,7 @@ impl Directory {
     pub fn make_durable(&self) -> Result<()> {
         self.lock.sync_all().context("sync", &self.path.join(LOCK_FILE))?;
         files::sync_directory(&self.path)?;
-        files::sync_parent(&self.path)
+        files::sync_entry(&self.path)
     }
 
     pub fn path(&self) -> &Path {

@@ -16,23 +16,34 @@ impl<T> Context<T> for io::Result<T> {
     }
 }
 
-/// Makes the directory's entries durable. Only Unix offers this, and needs it.
+/// Makes the directory's entries durable.
 pub fn sync_directory(path: &Path) -> Result<()> {
-    if cfg!(unix) {
-        File::open(path).and_then(|directory| directory.sync_all()).context("sync", path)?;
+    try_sync_directory(path).context("sync", path)
+}
+
+/// Only Unix offers this, and needs it.
+fn try_sync_directory(path: &Path) -> io::Result<()> {
+    if cfg!(unix) { File::open(path)?.sync_all() } else { Ok(()) }
+}
+
+/// Makes a directory's entry in its parent durable. That is not ours, and may not allow it.
+pub fn sync_entry(directory: &Path) -> Result<()> {
+    use io::ErrorKind::{InvalidInput, PermissionDenied, ReadOnlyFilesystem};
+    let Some(parent) = directory.parent() else { return Ok(()) };
+    match try_sync_directory(parent) {
+        Err(error) if matches!(error.kind(), InvalidInput | PermissionDenied | ReadOnlyFilesystem) => Ok(()),
+        outcome => outcome.context("sync", parent),
     }
-    Ok(())
 }
 
-pub fn sync_parent(path: &Path) -> Result<()> {
-    path.parent().map_or(Ok(()), sync_directory)
-}
-
-/// Durably creates the directory at an absolute path, and those above it.
+/// Creates the directory at an absolute path, and durably those above it. The caller syncs its own entry.
 pub fn create_directory(path: &Path) -> Result<()> {
-    let missing = path.ancestors().take_while(|ancestor| !ancestor.exists()).count();
-    fs::create_dir_all(path).context("create the directory", path)?;
-    path.ancestors().take(missing).try_for_each(sync_parent)
+    if let Some(parent) = path.parent().filter(|_| !path.exists()) {
+        create_directory(parent)?;
+        // Even if it was there: a process that was killed at this point may have made it.
+        sync_entry(parent)?;
+    }
+    fs::create_dir_all(path).context("create the directory", path)
 }
 
 /// After a crash the file has its old contents or the new.
@@ -43,7 +54,7 @@ pub fn replace(path: &Path, contents: &[u8]) -> Result<()> {
     file.sync_all().context("sync", &draft)?;
     drop(file);
     fs::rename(&draft, path).context("replace", path)?;
-    sync_parent(path)
+    path.parent().map_or(Ok(()), sync_directory)
 }
 
 pub fn read_if_present(path: &Path) -> Result<Option<Vec<u8>>> {
