@@ -2,6 +2,7 @@
 
 use super::damage;
 use crate::model::{Error, ErrorKind, Result};
+use crate::storage::files;
 use lsm_tree::compaction::{Factory, Leveled};
 use lsm_tree::config::{HashRatioPolicy, PinningPolicy};
 use lsm_tree::{AbstractTree, AnyIngestion, AnyTree, Cache, Config, DescriptorTable, Guard};
@@ -33,6 +34,8 @@ impl Tree {
     pub fn open(path: PathBuf, cache: Arc<Cache>, filter: Arc<dyn Factory>) -> Result<Self> {
         if path.exists() {
             damage::check_before_open(&path)?;
+            // Opening deletes what `current` does not name, and a killed process may have just replaced it.
+            files::sync_directory(&path)?;
         }
         let changes = SequenceNumberCounter::default();
         // Filters and indexes go through the cache in pieces, so memory does not grow with the data.
