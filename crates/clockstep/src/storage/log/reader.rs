@@ -8,8 +8,10 @@ use super::segment;
 use crate::model::{Error, Result, Ts};
 use crate::storage::files::{self, Context};
 use std::fs::File;
-use std::io::{self, BufReader, Read, Seek, SeekFrom};
+use std::io::{self, BufReader, Read, Seek, SeekFrom, Write};
 use std::path::Path;
+
+const CHUNK: usize = 64 << 10;
 
 /// Passes each commit from segment `first` on to `apply`, in log order.
 /// Returns the number of an empty or new segment in which the log can go on.
@@ -53,11 +55,40 @@ impl<'a> SegmentReader<'a> {
     fn open(path: &'a Path, place: Place) -> Result<Self> {
         let file = File::options().read(true).write(true).open(path).context("open", path)?;
         let size = files::size(path)?;
+        let mut reader = Self { path, file: BufReader::with_capacity(CHUNK, file), size, place };
         if size > 0 {
             // What is replayed enters the base store, which must never be ahead of the log.
-            file.sync_data().context("sync", path)?;
+            reader.make_durable().context("sync", path)?;
         }
-        Ok(Self { path, file: BufReader::with_capacity(64 << 10, file), size, place })
+        Ok(reader)
+    }
+
+    /// Syncing is not enough. After a failed sync, Linux lets us read pages that it will never write.
+    fn make_durable(&mut self) -> io::Result<()> {
+        let (mut offset, mut chunk) = (self.known_synced()?, Vec::with_capacity(CHUNK));
+        self.file.seek(SeekFrom::Start(offset))?;
+        let file = self.file.get_mut();
+        while Read::by_ref(file).take(CHUNK as u64).read_to_end(&mut chunk)? > 0 {
+            file.seek(SeekFrom::Start(offset))?;
+            file.write_all(&chunk)?;
+            offset += chunk.len() as u64;
+            chunk.clear();
+        }
+        file.sync_data()?;
+        self.file.rewind()
+    }
+
+    /// How much of the segment its unbroken run of headers shows to be on disk.
+    fn known_synced(&mut self) -> io::Result<u64> {
+        let (mut place, mut synced, mut bytes) = (self.place, 0, [0; HEADER_BYTES]);
+        while place.offset + HEADER_BYTES as u64 <= self.size {
+            self.file.read_exact(&mut bytes)?;
+            let Some(header) = Header::decode(&bytes, place) else { break };
+            synced = header.synced.min(place.offset);
+            place.offset += header.frame_bytes();
+            self.file.seek_relative(i64::from(header.body_bytes) + 1)?;
+        }
+        Ok(synced)
     }
 
     /// Returns whether the segment ends in a seal.
@@ -118,7 +149,7 @@ impl<'a> SegmentReader<'a> {
     fn latest_sync_claimed(&mut self) -> io::Result<Option<u64>> {
         let (mut latest, mut window, mut offset) = (None, Vec::new(), self.place.offset + 1);
         self.file.seek(SeekFrom::Start(offset))?;
-        while self.file.by_ref().take(64 << 10).read_to_end(&mut window)? > 0 {
+        while self.file.by_ref().take(CHUNK as u64).read_to_end(&mut window)? > 0 {
             for bytes in window.windows(HEADER_BYTES) {
                 let header = Header::decode(bytes, Place { offset, ..self.place });
                 latest = latest.max(header.map(|header| header.synced));
