@@ -6,6 +6,8 @@ mod support;
 mod crashes;
 mod damage;
 mod deletes;
+#[cfg(target_os = "linux")]
+mod faults;
 mod format;
 #[cfg(unix)]
 mod full_disk;

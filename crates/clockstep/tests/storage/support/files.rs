@@ -28,7 +28,7 @@ pub fn records_len(segment: &[u8]) -> usize {
 }
 
 /// The contents of a directory by relative path. A subdirectory has `None`.
-#[derive(Clone, PartialEq)]
+#[derive(Clone, Default, Hash, PartialEq)]
 pub struct Image(pub BTreeMap<PathBuf, Option<Vec<u8>>>);
 
 impl Image {
@@ -44,13 +44,18 @@ impl Image {
 
     pub fn restore(&self) -> TempDir {
         let directory = tempfile::tempdir().unwrap();
+        self.restore_into(directory.path());
+        directory
+    }
+
+    pub fn restore_into(&self, directory: &Path) {
+        fs::create_dir_all(directory).unwrap();
         for (path, contents) in &self.0 {
             match contents {
-                Some(contents) => fs::write(directory.path().join(path), contents).unwrap(),
-                None => fs::create_dir(directory.path().join(path)).unwrap(),
+                Some(contents) => fs::write(directory.join(path), contents).unwrap(),
+                None => fs::create_dir(directory.join(path)).unwrap(),
             }
         }
-        directory
     }
 
     pub fn file(&self, path: impl AsRef<Path>) -> &[u8] {

@@ -5,6 +5,7 @@ pub mod files;
 pub mod journal;
 pub mod rows;
 pub mod sample;
+pub mod seeds;
 
 use clockstep::{Database, Durability, Options};
 use std::path::Path;
@@ -20,9 +21,7 @@ pub fn open_buffered(path: &Path, budget: usize) -> Database {
 
 /// Set `CLOCKSTEP_SEED` to repeat a run, or to try another.
 pub fn seeded_rng() -> fastrand::Rng {
-    let seed = std::env::var("CLOCKSTEP_SEED").map_or(1, |seed| seed.parse().unwrap());
-    println!("CLOCKSTEP_SEED={seed}");
-    fastrand::Rng::with_seed(seed)
+    fastrand::Rng::with_seed(seeds::seeds().next().unwrap())
 }
 
 /// Waits for background work. The deadline only keeps a failure from hanging.

@@ -1,0 +1,133 @@
+//! Data in which every row follows from a seed and a few counters, so that any wrong state shows.
+//!
+//! Each writer's nth commit raises its count, notes a neighbour's count that it read, and sets or deletes
+//! some of its rows. A scratch table is created, filled and dropped in turn.
+
+use crate::support::KIB;
+use crate::support::rows::{Values, key};
+use clockstep::{Bytes, Database, Result, Snapshot, Table, Transaction};
+use fastrand::Rng;
+use std::collections::BTreeMap;
+
+pub const WRITERS: usize = 4;
+/// The scratch table's lane takes three steps for each generation.
+pub const SCRATCH_LANE: usize = WRITERS;
+pub const LANES: usize = WRITERS + 1;
+pub const SCRATCH: &str = "scratch";
+/// Enough that dropping the table is worth a full compaction.
+pub const SCRATCH_BYTES: usize = 132 * KIB;
+const SCRATCH_ROWS: usize = 6;
+
+/// How many steps each lane has taken.
+pub type Progress = [usize; LANES];
+
+type Rows = BTreeMap<Vec<u8>, Vec<u8>>;
+
+pub struct Ledger {
+    pub db: Database,
+    rows: Table,
+    counts: Table,
+    seed: u64,
+}
+
+impl Ledger {
+    pub fn new(db: Database, seed: u64) -> Result<Self> {
+        Ok(Self { rows: db.table("rows")?, counts: db.table("counts")?, db, seed })
+    }
+
+    /// The writer's next commit, ready to be made, and the count that it leads to.
+    pub fn draft(&self, writer: usize) -> Result<(Transaction, usize)> {
+        let tx = self.db.begin()?;
+        let step = number(tx.get(&self.counts, key(writer))?) + 1;
+        tx.insert(&self.counts, key(writer), key(step))?;
+        if step.is_multiple_of(2) {
+            let read = number(tx.get(&self.counts, key(neighbour(writer)))?);
+            tx.insert(&self.counts, read_key(writer), key(read))?;
+        }
+        for (key, value) in self.edits(writer, step) {
+            match value {
+                Some(value) => tx.insert(&self.rows, key, value)?,
+                None => tx.remove(&self.rows, key)?,
+            }
+        }
+        Ok((tx, step))
+    }
+
+    /// The commit that fills the scratch table as the lane's step `step`.
+    pub fn draft_fill(&self, step: usize) -> Result<Transaction> {
+        let (table, tx) = (self.db.table(SCRATCH)?, self.db.begin()?);
+        scratch_rows(step).into_iter().try_for_each(|(key, value)| tx.insert(&table, key, value))?;
+        tx.insert(&self.counts, key(SCRATCH_LANE), key(step))?;
+        Ok(tx)
+    }
+
+    fn edits(&self, writer: usize, step: usize) -> Vec<(Vec<u8>, Option<Vec<u8>>)> {
+        let mut rng = Rng::with_seed(self.seed << 32 | (step * WRITERS + writer) as u64);
+        let edit = |_| {
+            let mut value = vec![0; rng.choice([0, 20, 300, 1200]).unwrap()];
+            // Zeros look like sectors that were never written.
+            if rng.u8(..5) > 0 {
+                rng.fill(&mut value);
+            }
+            (vec![writer as u8, rng.u8(..6)], (rng.u8(..4) > 0).then_some(value))
+        };
+        (0..3).map(edit).collect()
+    }
+
+    pub fn count(&self, snapshot: &Snapshot, lane: usize) -> Result<usize> {
+        snapshot.get(&self.counts, key(lane)).map(number)
+    }
+
+    /// Checks that it holds whole commits only, and all that they read from.
+    pub fn audit(&self) -> Result<Progress> {
+        let (snapshot, mut progress) = (self.db.snapshot()?, Progress::default());
+        for (lane, count) in progress.iter_mut().enumerate() {
+            *count = self.count(&snapshot, lane)?;
+        }
+        let mut expected = BTreeMap::new();
+        for writer in 0..WRITERS {
+            expected.extend((1..=progress[writer]).flat_map(|step| self.edits(writer, step)));
+            let read = number(snapshot.get(&self.counts, read_key(writer))?);
+            assert!(read <= progress[neighbour(writer)], "writer {writer} read a lost commit: {progress:?}");
+        }
+        let expected: Rows = expected.into_iter().filter_map(|(key, value)| Some((key, value?))).collect();
+        assert!(scan(&snapshot, &self.rows)? == expected, "the rows do not match the counts {progress:?}");
+        progress[SCRATCH_LANE] = self.audit_scratch(&snapshot, progress[SCRATCH_LANE])?;
+        Ok(progress)
+    }
+
+    fn audit_scratch(&self, snapshot: &Snapshot, filled_at: usize) -> Result<usize> {
+        let dropped_at = filled_at.next_multiple_of(3);
+        if !self.db.tables()?.iter().any(|name| name == SCRATCH) {
+            return Ok(dropped_at);
+        }
+        let found = scan(snapshot, &self.db.table(SCRATCH)?)?;
+        if found.is_empty() {
+            return Ok(dropped_at + 1);
+        }
+        assert!(found == scratch_rows(filled_at), "the scratch table is not that of step {filled_at}");
+        Ok(filled_at)
+    }
+}
+
+fn neighbour(writer: usize) -> usize {
+    (writer + 1) % WRITERS
+}
+
+fn read_key(writer: usize) -> String {
+    format!("read by {writer}")
+}
+
+fn number(stored: Option<Bytes>) -> usize {
+    stored.map_or(0, |stored| u64::from_be_bytes(stored[..].try_into().unwrap()) as usize)
+}
+
+/// Each generation has its own keys, so that rows of a dropped table would show in its successor.
+fn scratch_rows(step: usize) -> Rows {
+    let values = Values::of_len(SCRATCH_BYTES / SCRATCH_ROWS);
+    (step * SCRATCH_ROWS..).take(SCRATCH_ROWS).map(|row| (key(row).to_vec(), values.get(row))).collect()
+}
+
+fn scan(snapshot: &Snapshot, table: &Table) -> Result<Rows> {
+    snapshot.iter(table).map(|row| row.map(|(key, value)| (key.to_vec(), value.to_vec()))).collect()
+}

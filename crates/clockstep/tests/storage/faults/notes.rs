@@ -1,0 +1,83 @@
+//! What the workload was told by the database, and what must therefore hold after a crash.
+
+use super::ledger::{LANES, Progress};
+use std::fs::File;
+use std::os::unix::fs::FileExt;
+
+/// The numbers are a lane of the ledger and how many steps it has taken.
+#[derive(Debug)]
+pub enum Note {
+    /// The step may take effect from now on.
+    Begun(usize, usize),
+    /// It must survive the death of the process.
+    Acknowledged(usize, usize),
+    /// It must survive power loss.
+    Durable(usize, usize),
+    /// It must not have taken effect.
+    Aborted(usize, usize),
+    Timestamp(u64),
+    /// An error's kind and message.
+    Failed(String),
+    /// How a commit ended that was tried after a failure.
+    Later(String),
+    Opening,
+    Closing,
+}
+
+impl Note {
+    /// It takes its place in the trace as a `pwrite64`, which the database does not use and no test fails.
+    pub fn send(&self, sink: &File) {
+        sink.write_all_at(format!("{self:?}").as_bytes(), 0).unwrap();
+    }
+
+    pub fn parse(bytes: &[u8]) -> Self {
+        let text = str::from_utf8(bytes).unwrap();
+        let (name, fields) =
+            text.strip_suffix(')').and_then(|text| text.split_once('(')).unwrap_or((text, ""));
+        let number = |at| fields.split(", ").nth(at).unwrap().parse().unwrap();
+        match name {
+            "Begun" => Self::Begun(number(0), number(1)),
+            "Acknowledged" => Self::Acknowledged(number(0), number(1)),
+            "Durable" => Self::Durable(number(0), number(1)),
+            "Aborted" => Self::Aborted(number(0), number(1)),
+            "Timestamp" => Self::Timestamp(fields.parse().unwrap()),
+            "Failed" => Self::Failed(fields.trim_matches('"').to_owned()),
+            "Later" => Self::Later(fields.trim_matches('"').to_owned()),
+            "Opening" => Self::Opening,
+            "Closing" => Self::Closing,
+            other => panic!("{other} is no note"),
+        }
+    }
+}
+
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Promises {
+    durable: Progress,
+    acknowledged: Progress,
+    begun: Progress,
+    last_timestamp: u64,
+}
+
+impl Promises {
+    pub fn apply(&mut self, note: &Note) {
+        match *note {
+            Note::Begun(lane, step) => self.begun[lane] = step,
+            Note::Acknowledged(lane, step) => self.acknowledged[lane] = step,
+            Note::Durable(lane, step) => self.durable[lane] = self.durable[lane].max(step),
+            Note::Aborted(lane, step) => self.begun[lane] = step - 1,
+            Note::Timestamp(timestamp) => self.last_timestamp = self.last_timestamp.max(timestamp),
+            Note::Failed(_) | Note::Later(_) | Note::Opening | Note::Closing => {}
+        }
+    }
+
+    /// Those that still bind after power loss.
+    pub fn without_power(&self) -> Self {
+        Self { acknowledged: self.durable, ..self.clone() }
+    }
+
+    pub fn are_kept_by(&self, found: Progress, next_timestamp: u64) -> bool {
+        let least = |lane: usize| self.durable[lane].max(self.acknowledged[lane]);
+        next_timestamp > self.last_timestamp
+            && (0..LANES).all(|lane| (least(lane)..=self.begun[lane]).contains(&found[lane]))
+    }
+}
