@@ -139,6 +139,16 @@ impl Frame {
     }
 }
 
+#[cfg(test)]
+impl Frame {
+    /// Any body, with valid checksums and perhaps a false length.
+    pub fn forged(body: &[u8], claimed_len: Option<u32>) -> Self {
+        let mut frame = Self::finish([&[0; HEADER_BYTES], body].concat());
+        frame.0[..4].copy_from_slice(&claimed_len.unwrap_or(body.len() as u32).to_le_bytes());
+        frame
+    }
+}
+
 pub enum Body<'a> {
     Commit(Ts, Vec<Change<'a>>),
     Seal,

@@ -4,6 +4,8 @@
 //! be durable. Whoever waits while no sync is running writes and syncs the buffer for everyone.
 
 mod frame;
+#[cfg(test)]
+mod fuzz;
 pub(super) mod reader;
 pub(super) mod segment;
 #[cfg(test)]

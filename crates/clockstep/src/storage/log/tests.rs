@@ -158,3 +158,15 @@ fn after_a_failed_sync_or_write_the_log_refuses_more_and_says_why() {
         assert_eq!(replay(dir.path()).unwrap(), [1]);
     }
 }
+
+/// Commits wait while the seal is synced, so the bulk of the segment must have been synced before.
+#[cfg(target_os = "linux")]
+#[test]
+fn rotation_syncs_the_segment_before_it_seals_it() {
+    let dir = tempfile::tempdir().unwrap();
+    let log = start(dir.path(), Durability::Buffered);
+    let end = commit(&log, 1, b"unsynced") as Lsn;
+    log.segment.lock().redirect(Path::new("/dev/null"));
+    assert!(log.rotate().unwrap_err().to_string().contains("cannot sync"));
+    assert_eq!(log.appended(), end, "the first sync came after the seal");
+}
