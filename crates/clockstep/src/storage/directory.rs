@@ -50,8 +50,7 @@ impl Directory {
     /// The lock file marks the directory as ours, so it must be durable before anything else is.
     pub fn make_durable(&self) -> Result<()> {
         self.lock.sync_all().context("sync", &self.path.join(LOCK_FILE))?;
-        files::sync_directory(&self.path)?;
-        files::sync_entry(&self.path)
+        files::sync_directory(&self.path)
     }
 
     pub fn path(&self) -> &Path {

@@ -227,6 +227,7 @@ fn start_afresh(directory: &Directory) -> Result<Manifest> {
     }
     directory.make_durable()?;
     files::remove_directory_if_present(&latest)?;
+    // This also makes the database's own directory durable.
     files::create_directory(&log)?;
     Ok(Manifest { salt: fastrand::Rng::new().u64(..), first_segment: 1, ..Manifest::default() })
 }
