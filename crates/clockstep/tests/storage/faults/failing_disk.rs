@@ -5,7 +5,7 @@ use super::lab::{Lab, World};
 use super::notes::Note;
 use super::power_loss::crash_throughout_recovery;
 use super::trace::{Action, Event, Trace};
-use super::workload::{Plan, TOUR};
+use super::workload::{DATABASE, Plan, TOUR};
 use crate::support::seeds::seeds;
 use clockstep::Durability::{self, Buffered, Sync};
 
@@ -59,6 +59,20 @@ fn the_disk_can_fill_at_every_call_of_a_recovery_a_commit_and_a_checkpoint() {
         let last_commit = events.iter().rposition(|event| event.note().is_some()).unwrap();
         let killed = World::empty().after(&events[..=last_commit]);
         Trial::new(&lab, killed, plan.with_script("commit checkpoint")).fail_every_call(FULL_DISK);
+    }
+}
+
+#[test]
+fn a_parent_directory_that_refuses_a_sync_is_no_obstacle() {
+    let Some(lab) = Lab::new() else { return };
+    let plan = Plan::new(0, Sync, "commit");
+    let healthy = lab.run_healthy(&World::empty(), &plan);
+    let is_target = |event: &&Event| event.call == "fsync" && !event.path.starts_with(DATABASE);
+    let ordinal = healthy.events.iter().rfind(is_target).unwrap().ordinal;
+    for error in ["EACCES", "EINVAL", "EROFS"] {
+        let trace = lab.run(&World::empty(), &plan, Some(&format!("fsync:error={error}:when={ordinal}")));
+        assert!(trace.events.iter().filter(is_target).any(|event| event.injected));
+        assert_eq!(trace.failure(), None);
     }
 }
 

@@ -66,7 +66,7 @@ impl Lab {
         }
         assert!(!env::var("CI").is_ok_and(|ci| ci == "true"), "strace is needed: {probe:?}");
         // Not `eprintln`, which the harness hides.
-        writeln!(io::stderr(), "skipping {}: it needs strace", thread::current().name().unwrap()).unwrap();
+        let _ = writeln!(io::stderr(), "skipping {}: it needs strace", thread::current().name().unwrap());
         None
     }
 

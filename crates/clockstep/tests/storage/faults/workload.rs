@@ -171,9 +171,14 @@ impl<'a> Session<'a> {
     fn look(&self) {
         let snapshot = self.ledger.db.snapshot().unwrap();
         for writer in 0..WRITERS {
-            if let (Ok(step), Durability::Sync) = (self.ledger.count(&snapshot, writer), self.plan.durability)
-            {
-                Note::Durable(writer, step).send(self.sink);
+            match self.ledger.count(&snapshot, writer) {
+                Ok(step) if self.plan.durability == Durability::Sync => {
+                    Note::Durable(writer, step).send(self.sink)
+                }
+                Ok(_) => {}
+                Err(error) => {
+                    assert!(matches!(error.kind(), ErrorKind::OutcomeUnknown | ErrorKind::Io), "{error:?}")
+                }
             }
         }
     }
