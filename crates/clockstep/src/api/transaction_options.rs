@@ -49,7 +49,7 @@ impl TransactionOptions {
     }
 
     /// How long the transaction may take, with its waits and retries. After that it is rolled back, at
-    /// its next call or when it holds up another. Without one, each wait has a limit of its own.
+    /// its next call or when another waits for its lock or write. Without one, each wait has a limit of its own.
     pub fn time_limit(mut self, limit: Duration) -> Self {
         self.0.time_limit = Some(limit);
         self

@@ -68,8 +68,7 @@ impl Txn {
             match self.run(engine, |txn| txn.try_commit(engine))? {
                 Outcome::Committed(ts) => return Ok(ts),
                 Outcome::Reserved(place) => {
-                    engine.counters.waits.increment();
-                    engine.priority.take_turn(deadline, || {
+                    engine.priority.take_turn(&engine.counters.waits, deadline, || {
                         format!("the transaction that has priority, which read {place}")
                     })?;
                     self.has_turn = true;

@@ -4,7 +4,7 @@
 //! newest version there, and whoever would commit a write into a reservation queues for the turn
 //! instead. So nothing that it read can change, and it commits at its end. Everyone else runs on.
 
-use crate::memory::{RangeMarks, Record};
+use crate::memory::{Counter, RangeMarks, Record};
 use crate::model::limits::{TRANSACTION_WAIT, TURN_WAIT};
 use crate::model::{Error, ErrorKind, Result, Span, TableId};
 use crate::protocol::READ_SET_BYTES;
@@ -34,12 +34,20 @@ struct Queue {
 impl Priority {
     /// Waits for the turn: until `deadline` if there is one, and otherwise until its holder has been
     /// idle too long. `why` names the wait in errors.
-    pub fn take_turn(&self, deadline: Option<Instant>, why: impl Fn() -> String) -> Result<()> {
+    pub fn take_turn(
+        &self,
+        waits: &Counter,
+        deadline: Option<Instant>,
+        why: impl Fn() -> String,
+    ) -> Result<()> {
         let (me, arrived) = (thread::current(), Instant::now());
         let mut queue = self.queue.lock();
         if queue.threads.front().is_some_and(|holder| holder.id() == me.id()) {
             let message = format!("cannot wait for {}: it runs on this thread, so it could never end", why());
             return Err(Error::new(ErrorKind::Timeout, message));
+        }
+        if !queue.threads.is_empty() {
+            waits.increment();
         }
         queue.threads.push_back(me.clone());
         while queue.threads[0].id() != me.id() {

@@ -12,7 +12,7 @@ use crate::memory::{Owner, Ticket};
 use crate::model::{Error, ErrorKind, Isolation, Lsn, Result, Ts, limits};
 use crate::protocol::{Decision, Stop, Work};
 use std::sync::Arc;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 #[derive(Clone, Debug, Default)]
 pub(crate) struct TxnSettings {
@@ -52,12 +52,12 @@ impl Txn {
     pub fn begin(engine: &Engine, settings: &TxnSettings, attempts: &mut Attempts) -> Result<Self> {
         limits::check_size("a label", settings.label.as_deref().map_or(0, str::len), limits::NAME_BYTES)?;
         let privileged = attempts.wants_priority() && {
-            engine.counters.waits.increment();
             if !settings.read_only {
                 engine.hold_back_writer(attempts.deadline)?;
             }
-            match engine.priority.take_turn(attempts.deadline, || "the transaction that has priority".into())
-            {
+            match engine.priority.take_turn(&engine.counters.waits, attempts.deadline, || {
+                "the transaction that has priority".into()
+            }) {
                 Err(error) if attempts.is_last() => return Err(error),
                 // Its idle holder may have nothing to do with this transaction, so try without.
                 turn => turn.is_ok(),
@@ -109,7 +109,7 @@ impl Txn {
             Status::Ended => return Err(Error::new(ErrorKind::InvalidInput, "the transaction has ended")),
         }
         let owner = &self.work.owner;
-        if owner.deadline.is_some_and(|deadline| Instant::now() >= deadline) {
+        if owner.is_overdue() {
             owner.abort(out_of_time(engine, owner));
         }
         match owner.is_aborted().then(|| owner.abort_cause()).flatten() {

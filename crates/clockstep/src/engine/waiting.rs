@@ -34,9 +34,8 @@ impl Waiter {
         if now >= deadline {
             return Err(Error::timeout(now - since, describe(engine, waiting)));
         }
-        let (overdue, other_deadline) =
-            (other.deadline.filter(|&end| now >= end), other.deadline.filter(|&end| now < end));
-        if overdue.is_some() {
+        let other_deadline = other.deadline.filter(|&end| now < end);
+        if other.is_overdue() {
             other.abort(out_of_time(engine, other));
         }
         waiting

@@ -46,6 +46,11 @@ impl Owner {
         self.status.load(SeqCst) == ABORTED
     }
 
+    #[inline]
+    pub fn is_overdue(&self) -> bool {
+        self.deadline.is_some_and(|deadline| Instant::now() >= deadline)
+    }
+
     /// Whether its writes are in the log's buffer and in memory.
     pub fn is_committed(&self) -> bool {
         self.status.load(SeqCst) == COMMITTED

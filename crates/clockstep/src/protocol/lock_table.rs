@@ -156,14 +156,14 @@ impl LockTable {
         }
     }
 
-    /// The other transactions whose locks clash with the request, and whether its owner already holds
-    /// a lock there.
+    /// The other transactions whose locks clash with the request, and whether it is an upgrade of
+    /// one that its owner holds there.
     pub fn holders_against(&self, request: &Request) -> (Vec<Arc<Owner>>, bool) {
         let Some(locks) = self.tables.get(&request.table.id) else { return (Vec::new(), false) };
         let (mut holders, mut upgrade) = (Vec::new(), false);
         for (ts, mode) in locks.overlapping(&request.target) {
             if ts == request.owner.ts {
-                upgrade = true;
+                upgrade = request.mode == Mode::Exclusive;
             } else if mode.clashes(request.mode) {
                 holders.push(locks.holdings[&ts].owner.clone());
             }
@@ -177,8 +177,13 @@ impl LockTable {
         let (mut blockers, upgrade) = self.holders_against(request);
         if !upgrade {
             let ahead = self.queue.iter().take_while(|queued| !queued.is(request));
-            blockers
-                .extend(ahead.filter(|queued| queued.clashes(request)).map(|queued| queued.owner.clone()));
+            // One that waits for this owner anyway loses nothing by being passed.
+            let waits_for_me = |queued: &Request| {
+                self.holding(request).is_some()
+                    && self.holders_against(queued).0.iter().any(|holder| holder.ts == request.owner.ts)
+            };
+            let ahead = ahead.filter(|queued| queued.clashes(request) && !waits_for_me(queued));
+            blockers.extend(ahead.map(|queued| queued.owner.clone()));
         }
         blockers.retain(|owner| !owner.is_aborted() && !owner.is_committed());
         blockers.sort_unstable_by_key(|owner| owner.ts);

@@ -142,7 +142,10 @@ impl Locking {
     fn judge_by_age(&self, request: &Request, blocker: &Owner) {
         let waiter = &*request.owner;
         let (rule, victim, winner) = match self.on_clash {
-            OnClash::WaitDie if waiter.age > blocker.age => (Rule::WaitDie, waiter, blocker),
+            // Waiting for one whose time is up aborts it at once.
+            OnClash::WaitDie if waiter.age > blocker.age && !blocker.is_overdue() => {
+                (Rule::WaitDie, waiter, blocker)
+            }
             OnClash::WoundWait if waiter.age < blocker.age => (Rule::WoundWait, blocker, waiter),
             _ => return,
         };

@@ -30,7 +30,8 @@
 //!
 //! # Departures from the textbook
 //!
-//! - A skipped write is kept underneath the younger one, which may yet abort.
+//! - A skipped write is kept underneath the younger one, which may yet abort. If a checkpoint has
+//!   moved its place out of memory, the transaction aborts instead.
 //! - Old versions stay, for snapshots. Transactions never read them.
 //! - With `+thomas` the older can wait for the younger, so waits go through a deadlock detector.
 
@@ -136,7 +137,32 @@ impl Rules for SingleVersion {
         Ok(work.ts())
     }
 
+    /// A request that closes a cycle and is its victim never waits, yet has left its edge.
+    fn end(&self, work: &Work) {
+        if self.thomas {
+            self.waits.remove(&work.owner);
+        }
+    }
+
     fn snapshot(&self, _: Ts) -> Decision<SnapshotReads> {
         Ok(SnapshotReads::Marked)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::model::{Isolation, Place};
+
+    #[test]
+    fn the_victim_of_its_own_request_leaves_nothing_in_the_detector() {
+        let rules = SingleVersion::new(DirtyBlocks::ReadsAndWrites, true);
+        let [older, younger] = [1, 2].map(|ts| Owner::new(ts, ts, None));
+        let place = Place { table: "t".into(), key: None, range: None };
+        rules.waits.add(&older, &younger, place.clone());
+        rules.waits.add(&younger, &older, place);
+        assert!(younger.is_aborted() && !older.is_aborted());
+        rules.end(&Work::new(younger, Isolation::Serializable, false));
+        assert_eq!(Arc::strong_count(&older), 1);
     }
 }

@@ -77,11 +77,6 @@ impl WriteSet {
             overlaps.then(|| Place { range: range(), ..used.table.place(key) })
         })
     }
-
-    fn check(&self, work: &Work, writes_too: bool) -> Decision<()> {
-        self.overlap(work, writes_too)
-            .map_or(Ok(()), |place| Err(work.abort(Rule::Validation, place, self.ts)))
-    }
 }
 
 fn sort_reads(work: &mut Work) {
@@ -160,14 +155,13 @@ impl Rules for Validation {
             return Err(Stop::wait(writer, Awaited::Commit, None));
         }
         let overlapped = (state.finishes - work.started) as usize;
-        state
-            .finished
-            .iter()
-            .rev()
-            .take(overlapped)
-            .rev()
-            .try_for_each(|writes| writes.check(work, false))?;
-        state.writers().try_for_each(|(_, writes)| writes.check(work, true))?;
+        let finished = state.finished.iter().rev().take(overlapped).rev();
+        let finished = finished.filter_map(|writes| Some((writes.overlap(work, false)?, writes.ts)));
+        let writing =
+            state.writers().filter_map(|(owner, writes)| Some((writes.overlap(work, true)?, owner.ts)));
+        if let Some((place, other)) = finished.chain(writing).next() {
+            return Err(work.abort(Rule::Validation, place, other));
+        }
         if let Some(used) =
             work.tables.iter().find(|used| used.has_read() && overlapped > state.finished.len())
         {
@@ -186,12 +180,12 @@ impl Rules for Validation {
         Ok(work.validated_at.expect("the engine prepares before it certifies"))
     }
 
-    /// Validation the other way round: an earlier writer of what it read is the one to abort.
+    /// Validation the other way round: an earlier writer that it overlaps is the one to abort.
     fn preempt(&self, memory: &Memory, work: &mut Work) -> Result<Ts> {
         sort_reads(work);
         let mut state = self.state.lock();
         for (writer, writes) in state.writers() {
-            if let Some(place) = writes.overlap(work, false) {
+            if let Some(place) = writes.overlap(work, true) {
                 writer.abort(Conflict::new(Rule::Priority, place, writer.ts, work.ts()).into());
             }
         }
