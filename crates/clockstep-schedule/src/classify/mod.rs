@@ -1,0 +1,1 @@
+//! Classifies a schedule as it was typed, with a witness for each verdict.

@@ -1,0 +1,1 @@
+//! Reads a schedule in any of the notations that people use.

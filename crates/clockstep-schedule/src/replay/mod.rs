@@ -1,0 +1,1 @@
+//! Replays a schedule through one of the engine's protocols.
