@@ -1,7 +1,7 @@
 //! The `clockstep` command.
 
 mod bench;
-mod text;
+mod render;
 
 use clap::{Parser, Subcommand};
 use std::io::{self, Write};

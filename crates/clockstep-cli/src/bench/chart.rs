@@ -4,8 +4,8 @@
 //! modifiers, on shared axes, over the others in grey.
 
 use super::measure::{Measurement, Setup};
-use super::report::{self, COLUMNS, COUNTS_NOTE};
-use crate::text::grouped;
+use super::report::{self, COUNTS_NOTE};
+use crate::render::{self, text::grouped};
 use std::io::{self, Write};
 
 const COLOURS: [&str; 4] = ["#0072b2", "#d55e00", "#009e73", "#cc79a7"];
@@ -14,12 +14,9 @@ const RIGHT: f64 = 266.0;
 const TOP: f64 = 10.0;
 const BOTTOM: f64 = 140.0;
 
-const STYLE: &str = "body{font:15px/1.45 system-ui,sans-serif;color:#1c1c1c;background:#fff;max-width:1200px;margin:2em auto;padding:0 1em}
-.plots{display:grid;grid-template-columns:repeat(auto-fill,minmax(270px,1fr));gap:1em}
-figure{margin:0}figcaption{min-height:3em;font-size:13px}figcaption span{white-space:nowrap;font-weight:600;margin-right:.5em}
-svg text{font-size:11px;fill:#555}polyline{fill:none}
-table{border-collapse:collapse;font-variant-numeric:tabular-nums}th,td{padding:.2em .7em;text-align:right;border-bottom:1px solid #e4e4e4}
-:is(th,td):is(:first-child,:last-child){text-align:left}";
+const STYLE: &str = ".plots{display:grid;grid-template-columns:repeat(auto-fill,minmax(270px,1fr));gap:1em}
+figcaption{min-height:3em;font-size:13px}figcaption span{white-space:nowrap;font-weight:600;margin-right:.5em}
+svg text{font-size:11px;fill:#555}polyline{fill:none}";
 
 /// One protocol's results, by rising skew.
 struct Line<'a> {
@@ -130,21 +127,20 @@ pub fn page(setup: &Setup, results: &[Measurement], out: &mut impl Write) -> io:
     };
     let lines = Vec::from_iter(clockstep::Protocol::all().map(line).filter(|line| !line.points.is_empty()));
     let title = format!("Protocols against contention: {}", setup.workload);
-    writeln!(
-        out,
-        r#"<!doctype html><html lang="en"><meta charset="utf-8"><meta name="viewport" content="width=device-width">"#
-    )?;
-    writeln!(out, "<title>{title}</title><style>{STYLE}</style><h1>{title}</h1>")?;
     let skew =
         "The higher the skew, the more transactions want the same rows. Grey lines are the other protocols.";
-    writeln!(out, "<p>{}. {}<br>{skew}</p>", setup.describe(), report::verdict(results))?;
-    plots(&lines, "Commits a second", |result| result.per_second, out)?;
-    plots(&lines, "Aborts per 100 commits", |result| 100.0 * result.per_commit(result.total_aborts()), out)?;
-    writeln!(out, "<h2>All figures</h2><p>{COUNTS_NOTE}</p><table><tr><th>{}", COLUMNS.join("<th>"))?;
-    for result in lines.iter().flat_map(|line| &line.points) {
-        writeln!(out, "<tr><td>{}", report::cells(result).join("<td>"))?;
-    }
-    writeln!(out, "</table></html>")
+    render::page::write(&title, STYLE, out, |out| {
+        writeln!(out, "<p>{}. {}<br>{skew}</p>", setup.describe(), report::verdict(results))?;
+        plots(&lines, "Commits a second", |result| result.per_second, out)?;
+        plots(
+            &lines,
+            "Aborts per 100 commits",
+            |result| 100.0 * result.per_commit(result.total_aborts()),
+            out,
+        )?;
+        writeln!(out, "<h2>All figures</h2><p>{COUNTS_NOTE}</p>")?;
+        report::figures(lines.iter().flat_map(|line| line.points.iter().copied())).html(out)
+    })
 }
 
 #[cfg(test)]

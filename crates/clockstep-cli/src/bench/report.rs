@@ -1,17 +1,15 @@
 //! The results as a table and as JSON.
 
 use super::measure::{Measurement, Setup};
-use crate::text::grouped;
+use crate::render::{Colour, Column, Table, text::grouped};
 use serde_json::{Map, json};
 use std::io::{self, Write};
 
-/// The first and last are text, the rest numbers.
-pub const COLUMNS: [&str; 9] =
-    ["protocol", "skew", "txn/s", "p50 µs", "p99 µs", "waits", "skipped", "aborts", "aborts by cause"];
+const NUMBER_COLUMNS: [&str; 7] = ["skew", "txn/s", "p50 µs", "p99 µs", "waits", "skipped", "aborts"];
 pub const COUNTS_NOTE: &str =
     "Waits, skipped writes and aborts are per 100 commits. Latencies include retries.";
 
-pub fn cells(result: &Measurement) -> [String; 9] {
+fn cells(result: &Measurement) -> [String; 9] {
     let per_100 = |count| format!("{:.2}", 100.0 * result.per_commit(count));
     let causes = result.aborts.iter().map(|&(rule, count)| format!("{rule} {}", per_100(count)));
     [
@@ -35,16 +33,17 @@ pub fn verdict(results: &[Measurement]) -> String {
     }
 }
 
+/// A row for each result.
+pub fn figures<'a>(results: impl IntoIterator<Item = &'a Measurement>) -> Table {
+    let columns = [Column::left("protocol")].into_iter().chain(NUMBER_COLUMNS.map(Column::right));
+    let mut table = Table::new(columns.chain([Column::left("aborts by cause")]));
+    results.into_iter().for_each(|result| table.push(cells(result)));
+    table
+}
+
 pub fn table(setup: &Setup, results: &[Measurement], out: &mut impl Write) -> io::Result<()> {
-    let rows = Vec::from_iter([COLUMNS.map(String::from)].into_iter().chain(results.iter().map(cells)));
-    let widths: [usize; 9] =
-        std::array::from_fn(|column| rows.iter().map(|row| row[column].chars().count()).max().unwrap_or(0));
     writeln!(out, "{}\n", setup.describe())?;
-    for [protocol, numbers @ .., causes] in &rows {
-        let numbers = numbers.iter().zip(&widths[1..]).map(|(cell, width)| format!("  {cell:>width$}"));
-        let line = format!("{protocol:0$}{1}  {causes}", widths[0], String::from_iter(numbers));
-        writeln!(out, "{}", line.trim_end())?;
-    }
+    figures(results).terminal(Colour::of_stdout(), out)?;
     writeln!(out, "\n{COUNTS_NOTE}\n{}", verdict(results))
 }
 
