@@ -1,6 +1,7 @@
 //! What the commands' outputs share. Everything here takes plain text and escapes it for its format.
 
 pub mod escape;
+pub mod graph;
 pub mod page;
 mod table;
 pub mod text;

@@ -1,0 +1,203 @@
+//! A classification in words.
+
+use crate::render::{Tone, text::grouped};
+use clockstep_schedule::classify::{
+    Alternative, Classification, Conflict, EarlyCommit, Edge, MAX_SEARCHED_STATES, MAX_SEARCHED_TXNS, Requirement, View,
+};
+use clockstep_schedule::{Step, Txn};
+
+/// A sentence lists at most this many transactions, and this many edges or steps. JSON has them all.
+const LISTED_TXNS: usize = 40;
+const LISTED_CLAUSES: usize = 8;
+
+/// Whether the schedule is in one class, and why.
+pub struct Verdict<'a> {
+    /// The class.
+    pub class: &'static str,
+    /// `None` if that is not known.
+    pub holds: Option<bool>,
+    /// The witness in words.
+    pub reason: String,
+    /// The witness.
+    pub witness: Witness<'a>,
+}
+
+/// What shows that a verdict is right.
+pub enum Witness<'a> {
+    /// An equivalent serial order.
+    Order(&'a [Txn]),
+    /// A cycle of the precedence graph.
+    Cycle(&'a [Edge]),
+    /// The indices of the offending steps, if there are any.
+    Steps(Vec<usize>),
+}
+
+impl Verdict<'_> {
+    /// The verdict as a word.
+    pub fn answer(&self) -> (&'static str, Tone) {
+        match self.holds {
+            Some(true) => ("yes", Tone::Good),
+            Some(false) => ("no", Tone::Bad),
+            None => ("unknown", Tone::Warning),
+        }
+    }
+}
+
+/// A schedule's steps and their classification.
+pub struct Findings<'a> {
+    /// The steps.
+    pub steps: &'a [Step],
+    /// What was found.
+    pub classes: Classification,
+}
+
+impl Findings<'_> {
+    /// The verdict on each class.
+    pub fn verdicts(&self) -> [Verdict<'_>; 6] {
+        let recovery = &self.classes.recovery;
+        let before = |event| move |conflict| self.too_early(conflict, event);
+        let verdict = |class, otherwise: &str, offence: Option<(String, Vec<usize>)>| {
+            let holds = Some(offence.is_none());
+            let (reason, steps) = offence.unwrap_or_else(|| (otherwise.into(), Vec::new()));
+            Verdict { class, holds, reason, witness: Witness::Steps(steps) }
+        };
+        [
+            self.conflict_verdict(),
+            self.view_verdict(),
+            verdict(
+                "Recoverable",
+                "No transaction commits before one that it read from.",
+                recovery.early_commit.as_ref().map(|early| self.early_commit(early)),
+            ),
+            verdict(
+                "Cascadeless",
+                "No transaction reads another's uncommitted write.",
+                recovery.dirty_read.as_ref().map(before("committed")),
+            ),
+            verdict(
+                "Strict",
+                "No transaction reads or overwrites another's uncommitted write.",
+                recovery.dirty_access.as_ref().map(before("ended")),
+            ),
+            verdict(
+                "Rigorous",
+                "No step conflicts with an earlier one of a transaction still running.",
+                recovery.open_conflict.as_ref().map(before("ended")),
+            ),
+        ]
+    }
+
+    /// The cycle of the precedence graph, or no edges.
+    pub fn cycle(&self) -> &[Edge] {
+        self.classes.serializability.conflict.as_ref().err().map_or(&[], Vec::as_slice)
+    }
+
+    /// The two steps of `conflict`.
+    pub fn pair(&self, conflict: &Conflict) -> String {
+        format!("{} before {}", self.steps[conflict.earlier], self.steps[conflict.later])
+    }
+
+    /// A sentence for each convention that decides a verdict.
+    pub fn notes(&self) -> Vec<String> {
+        let Classification { keeping_aborted, without_unfinished, .. } = &self.classes;
+        let notes = [
+            self.note(keeping_aborted, "Serializability is judged without the aborted", "Otherwise"),
+            self.note(without_unfinished, "Serializability is judged as if a commit followed for the unfinished", "On the committed transactions alone,"),
+        ];
+        notes.into_iter().flatten().collect()
+    }
+
+    fn note(&self, other: &Option<Alternative>, convention: &str, otherwise: &str) -> Option<String> {
+        let (other, ours) = (other.as_ref()?, &self.classes.serializability);
+        let both = [
+            ("conflict", Some((ours.conflict.is_ok(), other.conflict_serializable))),
+            ("view", ours.view.holds().zip(other.view_serializable)),
+        ];
+        let changes = both.into_iter().filter_map(|(kind, verdicts)| {
+            let (_, theirs) = verdicts.filter(|(ours, theirs)| ours != theirs)?;
+            Some(format!("{}{kind} serializable", if theirs { "" } else { "not " }))
+        });
+        let changes = Vec::from_iter(changes).join(" and ");
+        let txns = names(&other.txns, ", ");
+        (!changes.is_empty()).then(|| format!("{convention} {txns}. {otherwise} the schedule would be {changes}."))
+    }
+
+    fn conflict_verdict(&self) -> Verdict<'_> {
+        let conflict = &self.classes.serializability.conflict;
+        let (reason, witness) = match conflict {
+            Ok(order) => (serial(order), Witness::Order(order)),
+            Err(cycle) => {
+                let txns = Vec::from_iter(cycle.iter().chain(cycle.first()).map(|edge| edge.from));
+                let pairs = listed(cycle, LISTED_CLAUSES, "; ", |edge| self.pair(&edge.conflicts[0]));
+                (format!("Cycle {}: {pairs}.", names(&txns, " → ")), Witness::Cycle(cycle))
+            }
+        };
+        Verdict { class: "Conflict serializable", holds: Some(conflict.is_ok()), reason, witness }
+    }
+
+    fn view_verdict(&self) -> Verdict<'_> {
+        let view = &self.classes.serializability.view;
+        let (reason, witness) = match view {
+            View::Order(order) => (serial(order), Witness::Order(order)),
+            View::Impossible(requirements) => {
+                let clauses = listed(requirements, LISTED_CLAUSES, " and ", |needed| self.requirement(needed));
+                let steps = requirements.iter().flat_map(|needed| [needed.write, needed.read]).flatten();
+                let steps = std::collections::BTreeSet::from_iter(steps);
+                (format!("There is no serial order in which {clauses}."), Witness::Steps(Vec::from_iter(steps)))
+            }
+            View::Unknown => {
+                let states = grouped(MAX_SEARCHED_STATES as f64);
+                let limits = format!("{MAX_SEARCHED_TXNS} transactions and {states} partial orders");
+                (format!("It takes a search, which is limited to {limits}."), Witness::Steps(Vec::new()))
+            }
+        };
+        Verdict { class: "View serializable", holds: view.holds(), reason, witness }
+    }
+
+    fn requirement(&self, Requirement { read, item, write }: &Requirement) -> String {
+        let source = write.map_or_else(|| format!("the initial {item}"), |write| self.placed(write));
+        match *read {
+            Some(read) => format!("{} sees {source}", self.placed(read)),
+            None => format!("{source} is the last write of {item}"),
+        }
+    }
+
+    fn early_commit(&self, EarlyCommit { read, commit }: &EarlyCommit) -> (String, Vec<usize>) {
+        let (reader, writer) = (self.steps[read.later].txn, self.steps[read.earlier].txn);
+        let (seen, number) = (format!("{} sees {}", self.placed(read.later), self.placed(read.earlier)), commit + 1);
+        let reason = format!("{seen}, and T{reader} commits at step {number} when T{writer} has not.");
+        (reason, vec![read.earlier, read.later, *commit])
+    }
+
+    fn too_early(&self, &Conflict { earlier, later, .. }: &Conflict, event: &str) -> (String, Vec<usize>) {
+        let txn = self.steps[earlier].txn;
+        let reason = format!("{} follows {} before T{txn} has {event}.", self.placed(later), self.placed(earlier));
+        (reason, vec![earlier, later])
+    }
+
+    /// A step, with its number if another looks the same.
+    fn placed(&self, index: usize) -> String {
+        let step = &self.steps[index];
+        match self.steps.iter().filter(|other| other.txn == step.txn && other.op == step.op).nth(1) {
+            Some(_) => format!("{step} at step {}", index + 1),
+            None => step.to_string(),
+        }
+    }
+}
+
+fn serial(order: &[Txn]) -> String {
+    match order {
+        [] => "Every transaction aborts, so there is nothing to order.".into(),
+        _ => format!("Equivalent to the serial order {}.", names(order, ", ")),
+    }
+}
+
+fn names(txns: &[Txn], separator: &str) -> String {
+    listed(txns, LISTED_TXNS, separator, |txn| format!("T{txn}"))
+}
+
+/// The first `most` of `all`, and how many more there are.
+pub fn listed<T>(all: &[T], most: usize, separator: &str, describe: impl Fn(&T) -> String) -> String {
+    let rest = (all.len() > most).then(|| format!("… ({} more)", grouped((all.len() - most) as f64)));
+    Vec::from_iter(all.iter().take(most).map(describe).chain(rest)).join(separator)
+}
