@@ -105,6 +105,16 @@ pub struct InputError {
     pub message: String,
 }
 
+impl Position {
+    /// The first character of the input.
+    pub const START: Self = Self { line: 1, column: 1 };
+
+    /// An error at this place.
+    pub fn error(self, message: impl Into<String>) -> InputError {
+        InputError { at: self, message: message.into() }
+    }
+}
+
 impl fmt::Display for InputError {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         write!(f, "line {}, column {}: {}", self.at.line, self.at.column, self.message)

@@ -1,0 +1,14 @@
+//! The stated bounds of the input. `docs/notation.md` lists them for users.
+
+/// The size of the input, before and after decoding.
+pub const INPUT_BYTES: usize = 16 << 20;
+/// Steps in a schedule. Initial values and comparisons of timestamps each have the same bound.
+pub const STEPS: usize = 200_000;
+/// Characters in the name of an item or a variable.
+pub const NAME_CHARS: usize = 64;
+/// Levels of brackets, and of operators in an expression.
+pub const DEPTH: usize = 100;
+/// The highest number of a transaction.
+pub const TRANSACTION: u32 = 999_999_999;
+/// The highest timestamp. It leaves room for the timestamps of restarts.
+pub const TIMESTAMP: u64 = (1 << 62) - 1;
