@@ -1,6 +1,7 @@
 //! The `clockstep` command.
 
 mod bench;
+mod input;
 mod text;
 
 use clap::{Parser, Subcommand};
@@ -31,7 +32,7 @@ fn main() -> ExitCode {
         Err(error) if is_closed_pipe(&error) => ExitCode::SUCCESS,
         Err(error) => {
             let _ = writeln!(io::stderr(), "error: {error:#}");
-            ExitCode::FAILURE
+            if error.is::<input::Unreadable>() { ExitCode::from(2) } else { ExitCode::FAILURE }
         }
     }
 }
