@@ -87,7 +87,9 @@ impl Layout {
         let margin = RADIUS + 16.0;
         let (width, height) = (2.0 * (self.extent().0 + margin), bottom - top + 2.0 * margin);
         let view = format!("{:.0} {:.0} {width:.0} {height:.0}", -width / 2.0, top - margin);
-        format!(r#"<svg class="graph" viewBox="{view}" role="img" aria-label="Precedence graph">{parts}</svg>"#)
+        format!(
+            r#"<svg class="graph" viewBox="{view}" role="img" aria-label="Precedence graph">{parts}</svg>"#
+        )
     }
 
     /// A labelled circle.
