@@ -1,6 +1,7 @@
 //! The `clockstep` command.
 
 mod bench;
+mod check;
 mod input;
 mod render;
 
@@ -19,12 +20,14 @@ struct Cli {
 #[derive(Subcommand)]
 enum Command {
     Bench(bench::Arguments),
+    Check(check::Arguments),
 }
 
 fn main() -> ExitCode {
     let mut out = io::BufWriter::new(io::stdout().lock());
     let outcome = match Cli::parse().command {
         Command::Bench(arguments) => bench::run(&arguments, &mut out),
+        Command::Check(arguments) => check::run(&arguments, &mut out),
     };
     let flushed = out.flush().map_err(anyhow::Error::from);
     match outcome.and(flushed) {

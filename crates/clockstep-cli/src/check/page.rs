@@ -22,11 +22,17 @@ pub fn write(findings: &Findings, out: &mut impl Write) -> io::Result<()> {
         write!(out, r#"<main><section id="schedule">"#)?;
         match timeline(findings) {
             Some(timeline) => timeline.html(out),
-            None => write!(out, "<p>The steps are shown only up to {SHOWN_STEPS} steps and {SHOWN_TXNS} transactions.</p>"),
+            None => write!(
+                out,
+                "<p>The steps are shown only up to {SHOWN_STEPS} steps and {SHOWN_TXNS} transactions.</p>"
+            ),
         }?;
         write!(out, r#"</section><div><section id="verdicts">"#)?;
         verdict_table(findings).html(out)?;
-        findings.notes().iter().try_for_each(|note| write!(out, r#"<p class="faint">{}</p>"#, escape::html(note)))?;
+        findings
+            .notes()
+            .iter()
+            .try_for_each(|note| write!(out, r#"<p class="faint">{}</p>"#, escape::html(note)))?;
         write!(out, r#"</section><section id="precedence">"#)?;
         if precedence.is_complete() {
             write!(out, "{}", graph::svg(precedence, findings.cycle()))?;
@@ -49,8 +55,11 @@ fn timeline(findings: &Findings) -> Option<Table> {
     let mut table = Table::new([Column::right("")].into_iter().chain(columns));
     for (index, step) in findings.steps.iter().enumerate() {
         let mut cycle = findings.cycle().iter().map(|edge| &edge.conflicts[0]);
-        let tone = if cycle.any(|on| on.earlier == index || on.later == index) { Tone::Bad } else { Tone::Plain };
-        let cells = txns.iter().map(|&txn| if txn == step.txn { Cell::new(step.to_string(), tone) } else { Cell::default() });
+        let tone =
+            if cycle.any(|on| on.earlier == index || on.later == index) { Tone::Bad } else { Tone::Plain };
+        let cells = txns
+            .iter()
+            .map(|&txn| if txn == step.txn { Cell::new(step.to_string(), tone) } else { Cell::default() });
         table.push([Cell::new((index + 1).to_string(), Tone::Faint)].into_iter().chain(cells));
     }
     Some(table)

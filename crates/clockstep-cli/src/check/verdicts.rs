@@ -2,9 +2,10 @@
 
 use crate::render::{Tone, text::grouped};
 use clockstep_schedule::classify::{
-    Alternative, Classification, Conflict, EarlyCommit, Edge, MAX_SEARCHED_STATES, MAX_SEARCHED_TXNS, Requirement, View,
+    Alternative, Classification, Conflict, EarlyCommit, Edge, MAX_SEARCHED_STATES, MAX_SEARCHED_TXNS,
+    Requirement, View,
 };
-use clockstep_schedule::{Step, Txn};
+use clockstep_schedule::{Op, Step, Txn};
 
 /// A sentence lists at most this many transactions, and this many edges or steps. JSON has them all.
 const LISTED_TXNS: usize = 40;
@@ -97,29 +98,30 @@ impl Findings<'_> {
         format!("{} before {}", self.steps[conflict.earlier], self.steps[conflict.later])
     }
 
-    /// A sentence for each convention that decides a verdict.
+    /// A remark for each convention that decides a verdict.
     pub fn notes(&self) -> Vec<String> {
-        let Classification { keeping_aborted, without_unfinished, .. } = &self.classes;
-        let notes = [
-            self.note(keeping_aborted, "Serializability is judged without the aborted", "Otherwise"),
-            self.note(without_unfinished, "Serializability is judged as if a commit followed for the unfinished", "On the committed transactions alone,"),
-        ];
-        notes.into_iter().flatten().collect()
+        let aborted = self.difference(&self.classes.keeping_aborted).map(|(txns, change)| {
+            format!("Serializability is judged without the aborted {txns}. Otherwise the schedule {change}.")
+        });
+        let unfinished = self.difference(&self.classes.without_unfinished).map(|(txns, change)| {
+            let otherwise = match self.steps.iter().any(|step| step.op == Op::Commit) {
+                true => format!("The committed transactions alone {change}"),
+                false => "Otherwise there would be nothing to order".into(),
+            };
+            format!("Serializability is judged as if the unfinished {txns} committed. {otherwise}.")
+        });
+        aborted.into_iter().chain(unfinished).collect()
     }
 
-    fn note(&self, other: &Option<Alternative>, convention: &str, otherwise: &str) -> Option<String> {
+    /// The transactions that `other` treats differently, and what that changes, if anything.
+    fn difference(&self, other: &Option<Alternative>) -> Option<(String, String)> {
         let (other, ours) = (other.as_ref()?, &self.classes.serializability);
-        let both = [
-            ("conflict", Some((ours.conflict.is_ok(), other.conflict_serializable))),
-            ("view", ours.view.holds().zip(other.view_serializable)),
-        ];
-        let changes = both.into_iter().filter_map(|(kind, verdicts)| {
-            let (_, theirs) = verdicts.filter(|(ours, theirs)| ours != theirs)?;
-            Some(format!("{}{kind} serializable", if theirs { "" } else { "not " }))
-        });
-        let changes = Vec::from_iter(changes).join(" and ");
-        let txns = names(&other.txns, ", ");
-        (!changes.is_empty()).then(|| format!("{convention} {txns}. {otherwise} the schedule would be {changes}."))
+        let conflict =
+            (other.conflict_serializable != ours.conflict.is_ok()).then_some(other.conflict_serializable);
+        let view = other.view_serializable.filter(|&theirs| ours.view.holds() == Some(!theirs));
+        let (verb, both) = if conflict.or(view)? { ("would be", " and ") } else { ("would not be", " or ") };
+        let kinds = Vec::from_iter(conflict.map(|_| "conflict").into_iter().chain(view.map(|_| "view")));
+        Some((names(&other.txns, ", "), format!("{verb} {} serializable", kinds.join(both))))
     }
 
     fn conflict_verdict(&self) -> Verdict<'_> {
@@ -140,10 +142,14 @@ impl Findings<'_> {
         let (reason, witness) = match view {
             View::Order(order) => (serial(order), Witness::Order(order)),
             View::Impossible(requirements) => {
-                let clauses = listed(requirements, LISTED_CLAUSES, " and ", |needed| self.requirement(needed));
+                let clauses =
+                    listed(requirements, LISTED_CLAUSES, " and ", |needed| self.requirement(needed));
                 let steps = requirements.iter().flat_map(|needed| [needed.write, needed.read]).flatten();
                 let steps = std::collections::BTreeSet::from_iter(steps);
-                (format!("There is no serial order in which {clauses}."), Witness::Steps(Vec::from_iter(steps)))
+                (
+                    format!("There is no serial order in which {clauses}."),
+                    Witness::Steps(Vec::from_iter(steps)),
+                )
             }
             View::Unknown => {
                 let states = grouped(MAX_SEARCHED_STATES as f64);
@@ -164,14 +170,16 @@ impl Findings<'_> {
 
     fn early_commit(&self, EarlyCommit { read, commit }: &EarlyCommit) -> (String, Vec<usize>) {
         let (reader, writer) = (self.steps[read.later].txn, self.steps[read.earlier].txn);
-        let (seen, number) = (format!("{} sees {}", self.placed(read.later), self.placed(read.earlier)), commit + 1);
+        let (seen, number) =
+            (format!("{} sees {}", self.placed(read.later), self.placed(read.earlier)), commit + 1);
         let reason = format!("{seen}, and T{reader} commits at step {number} when T{writer} has not.");
         (reason, vec![read.earlier, read.later, *commit])
     }
 
     fn too_early(&self, &Conflict { earlier, later, .. }: &Conflict, event: &str) -> (String, Vec<usize>) {
         let txn = self.steps[earlier].txn;
-        let reason = format!("{} follows {} before T{txn} has {event}.", self.placed(later), self.placed(earlier));
+        let reason =
+            format!("{} follows {} before T{txn} has {event}.", self.placed(later), self.placed(earlier));
         (reason, vec![earlier, later])
     }
 

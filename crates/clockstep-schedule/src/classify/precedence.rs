@@ -100,10 +100,11 @@ impl Graph {
     }
 }
 
-/// Keeps one conflict for an item: the one that arises first.
+/// Keeps one conflict for an item: the one that arises first, and of those the one that starts first.
 fn record(conflicts: &mut Vec<Conflict>, earlier: &Access, later: &Access) {
     match conflicts.last_mut().filter(|known| known.item == *later.item) {
-        Some(known) if known.arises_at() <= earlier.step.max(later.step) => {}
+        Some(known) if (known.arises_at(), known.earlier) <= (earlier.step.max(later.step), earlier.step) => {
+        }
         Some(known) => *known = Conflict::between(earlier, later),
         None => conflicts.push(Conflict::between(earlier, later)),
     }
