@@ -1,0 +1,55 @@
+//! A replay as one HTML page that is stepped through. Every moment is rendered here; the script only
+//! chooses which is shown. Moment 0 is the start, and moment n follows the nth event.
+
+mod caption;
+mod film;
+mod limits;
+mod panel;
+mod precedence;
+mod progress;
+mod steps;
+
+use super::summary;
+use crate::render::{self, escape};
+use clockstep_schedule::replay::Replay;
+use film::Film;
+pub use limits::check_size;
+use panel::Panel;
+use precedence::Precedence;
+use progress::Progress;
+use std::io::{self, Write};
+
+/// Writes the page of a replay that has passed [`check_size`].
+pub fn write(replay: &Replay, out: &mut impl Write) -> io::Result<()> {
+    let (mut progress, mut captions) = (Progress::new(replay), Film::default());
+    let (mut panel, mut precedence) = (Panel::new(replay), Precedence::new(replay));
+    captions.shoot(0, [((), caption::start())]);
+    panel.shoot(&progress);
+    precedence.shoot(&progress);
+    for (moment, event) in (1..).zip(&replay.events) {
+        captions.shoot(moment, [((), caption::step(replay, moment, &progress.state))]);
+        progress.advance(event);
+        panel.shoot(&progress);
+        precedence.shoot(&progress);
+    }
+
+    let title = format!("A schedule under {}", replay.options.protocol);
+    render::page::write(&title, include_str!("page.css"), out, |out| {
+        writeln!(out, "{}", controls(replay.events.len()))?;
+        writeln!(out, r#"<section id="caption" aria-live="polite">{}</section>"#, captions.markup("div"))?;
+        writeln!(out, r#"<section id="timeline">{}</section>"#, steps::table(replay))?;
+        writeln!(out, r#"<aside><section id="state">{}</section>"#, panel.markup())?;
+        writeln!(out, r#"<section id="precedence">{}</section></aside>"#, precedence.markup())?;
+        writeln!(out, "<footer>{}</footer>", escape::html(&summary::setting(replay)))?;
+        writeln!(out, "<script>\n{}</script>", include_str!("stepper.js"))
+    })
+}
+
+/// A button's value is how far it moves.
+fn controls(last: usize) -> String {
+    format!(
+        r#"<nav><button value="-Infinity" title="Home">Start</button><button value="-1" title="Left arrow">‹ Back</button>
+<input id="slider" type="range" max="{last}" value="0" aria-label="Step"><span id="counter"></span>
+<button value="1" title="Right arrow">Next ›</button><button value="Infinity" title="End">End</button></nav>"#
+    )
+}
