@@ -5,10 +5,13 @@
 
 use super::commit::Outcome;
 use super::requests::Source;
+use super::scan::Scanner;
 use super::{Engine, ScanState, Settings, Txn, TxnSettings};
 use crate::memory::{Item, Need, Owner, TableState};
-use crate::model::{Bytes, Conflict, Direction, Error, Isolation, Result, Span, Ts};
-use crate::protocol::{Decision, NewValue, Protocol, Stop, Waiting, Written};
+use crate::model::Direction::{self, Forward};
+use crate::model::{Bytes, Conflict, Error, Isolation, Result, Span, Ts};
+use crate::protocol::{Decision, NewValue, Protocol, Stop, Stride, Waiting, Written};
+use std::cmp::Reverse;
 use std::collections::{BTreeSet, HashMap};
 use std::ops::Bound;
 use std::sync::Arc;
@@ -114,6 +117,44 @@ struct RunState {
 /// A scan that waits, and its rows so far.
 struct PausedScan(ScanState, Vec<(Bytes, Read)>);
 
+/// A scanning transaction that notes the deleted keys it steps over, with the timestamp of each delete.
+struct NotingDeletes<'a>(&'a mut Txn, &'a mut Vec<(Bytes, Ts)>);
+
+impl Scanner for NotingDeletes<'_> {
+    fn protects_ranges(&self) -> bool {
+        self.0.protects_ranges()
+    }
+
+    fn protect(&mut self, engine: &Engine, stride: &Stride) -> Decision<()> {
+        self.0.protect(engine, stride)
+    }
+
+    fn read(&mut self, engine: &Engine, item: &mut Item) -> Decision<Option<Bytes>> {
+        let value = self.0.read(engine, item)?;
+        if value.is_none() && self.first_own_write(item.table, &Span::key(item.key), Forward).is_none() {
+            self.1.push((item.key.clone(), written_at(self.0.last_read, item)));
+        }
+        Ok(value)
+    }
+
+    fn first_own_write(
+        &self,
+        table: &TableState,
+        span: &Span,
+        way: Direction,
+    ) -> Option<(Bytes, Option<Bytes>)> {
+        self.0.first_own_write(table, span, way)
+    }
+}
+
+/// The timestamp of the write that a read found.
+fn written_at(source: Source, item: &Item) -> Ts {
+    match source {
+        Source::Draft(writer) => writer,
+        Source::At(ts) => item.committed_wts_at(ts).unwrap_or(0),
+    }
+}
+
 impl Stage {
     /// An empty stage.
     pub fn new(protocol: Protocol) -> Result<Self> {
@@ -203,12 +244,10 @@ impl Stage {
     /// Who wrote what the run has just read.
     fn read_of(&self, run: Run, key: &[u8], value: Option<Bytes>) -> Result<Read> {
         let txn = &self.runs[run.0].txn;
-        let from = match txn.last_read {
-            _ if txn.work.writes(&self.table).is_some_and(|writes| writes.contains_key(key)) => Some(run),
-            Source::Draft(writer) => self.run_at(writer),
-            Source::At(ts) => {
-                self.with_item(key, |item| item.committed_wts_at(ts))?.and_then(|wts| self.run_at(wts))
-            }
+        let from = if txn.work.writes(&self.table).is_some_and(|writes| writes.contains_key(key)) {
+            Some(run)
+        } else {
+            self.run_at(self.with_item(key, |item| written_at(txn.last_read, item))?)
         };
         Ok(Read { value, from })
     }
@@ -219,7 +258,8 @@ impl Stage {
             .then(|value| self.read_of(run, key, value))
     }
 
-    /// Reads the rows in a range. After a wait it goes on where it stopped.
+    /// Reads the rows in a range, and the keys there that others have deleted. After a wait it goes on
+    /// where it stopped.
     pub fn scan(
         &mut self,
         run: Run,
@@ -231,7 +271,13 @@ impl Stage {
         };
         let mut scan = self.runs[run.0].scan.take().unwrap_or_else(fresh);
         loop {
-            match self.step(run, |txn, engine, _| scan.0.step(engine, txn, Direction::Forward))? {
+            let mut deletes = Vec::new();
+            let step = self.step(run, |txn, engine, _| {
+                scan.0.step(engine, &mut NotingDeletes(txn, &mut deletes), Forward)
+            })?;
+            let absent = |(key, ts)| (key, Read { value: None, from: self.run_at(ts) });
+            scan.1.extend(deletes.into_iter().map(absent));
+            match step {
                 Step::Done(Some((key, value))) => {
                     scan.1.push((key.clone(), self.read_of(run, &key, Some(value))?))
                 }
@@ -307,17 +353,28 @@ impl Stage {
 
     /// The key's timestamps, and its `newest` latest writes.
     pub fn item(&self, key: &[u8], newest: usize) -> Result<ItemState> {
+        self.item_as_of(key, Ts::MAX, newest)
+    }
+
+    /// The same without the writes after `ts`.
+    pub fn item_as_of(&self, key: &[u8], ts: u64, newest: usize) -> Result<ItemState> {
         self.with_item(key, |item| {
-            // So that it shows the marks of scans over it.
-            item.index();
-            let committed = item.versions().iter().rev().take(newest).map(|version| VersionState {
+            // So that it shows the marks of scans over it. Under locking, scans would then lock it.
+            if matches!(self.family, Family::SingleVersion | Family::Multiversion) {
+                item.index();
+            }
+            let committed = item.versions_through(ts).iter().rev().take(newest).map(|version| VersionState {
                 wts: version.wts,
                 rts: version.rts,
                 value: version.value.bytes(),
                 writer: self.run_at(version.wts),
                 committed: true,
             });
-            let drafts = item.drafts().iter().map(|draft| VersionState {
+            let mut drafts = Vec::from_iter(item.drafts().iter().filter(|draft| draft.wts <= ts));
+            if newest < drafts.len() {
+                drafts.select_nth_unstable_by_key(newest, |draft| Reverse(draft.wts));
+            }
+            let drafts = drafts.into_iter().take(newest).map(|draft| VersionState {
                 wts: draft.wts,
                 rts: draft.rts,
                 value: draft.value.clone(),
@@ -329,6 +386,11 @@ impl Stage {
             versions.drain(..versions.len().saturating_sub(newest));
             ItemState { rts: item.rts(), versions }
         })
+    }
+
+    /// How many committed versions a request at `ts` has to step over.
+    pub fn versions_after(&self, key: &[u8], ts: u64) -> Result<usize> {
+        self.with_item(key, |item| item.versions().len() - item.versions_through(ts).len())
     }
 
     /// The write timestamps of the key's versions that the store's collector would drop now.
@@ -345,7 +407,8 @@ impl Stage {
 }
 
 impl<T> Step<T> {
-    fn then<U>(self, next: impl FnOnce(T) -> Result<U>) -> Result<Step<U>> {
+    /// Carries on with what was done. A wait or an abort stays as it is.
+    pub fn then<U>(self, next: impl FnOnce(T) -> Result<U>) -> Result<Step<U>> {
         Ok(match self {
             Self::Done(outcome) => Step::Done(next(outcome)?),
             Self::Wait { on, awaited, key } => Step::Wait { on, awaited, key },

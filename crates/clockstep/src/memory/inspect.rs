@@ -21,8 +21,12 @@ impl Item<'_> {
         self.state.chain.versions()
     }
 
-    pub fn committed_wts_at(&mut self, ts: Ts) -> Option<Ts> {
-        self.state.chain.at(ts).map(|version| version.wts)
+    pub fn versions_through(&self, ts: Ts) -> &[Version] {
+        &self.versions()[..self.versions().partition_point(|version| version.wts <= ts)]
+    }
+
+    pub fn committed_wts_at(&self, ts: Ts) -> Option<Ts> {
+        self.versions_through(ts).last().map(|version| version.wts)
     }
 
     pub fn garbage(&self, horizon: &Horizon) -> Vec<Ts> {
