@@ -1,1 +1,69 @@
 //! Replays a schedule through one of the engine's protocols.
+//!
+//! The engine decides every request, on a [`Stage`](clockstep::stage::Stage). This module only chooses
+//! whose turn it is (`scheduler`), makes the requests (`player`), watches what they change (`observe`)
+//! and puts the answers into words (`reasons`).
+
+mod cycle;
+mod ending;
+mod habits;
+mod history;
+pub mod limits;
+mod observe;
+mod plan;
+mod player;
+mod reasons;
+mod record;
+mod scheduler;
+mod state;
+mod value;
+
+pub use clockstep::stage::{Family, Mode};
+pub use record::{Event, Fate, FinalItem, Outcome, Replay, Seen, Status};
+pub use state::{Change, Item, Lock, Sets, State, Version};
+pub use value::Value;
+
+use crate::{InputError, Schedule};
+use clockstep::{Isolation, Protocol};
+
+/// How to replay.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Options {
+    /// Who decides.
+    pub protocol: Protocol,
+    /// The level that every transaction asks for.
+    pub isolation: Isolation,
+    /// For a schedule that gives no timestamps.
+    pub timestamps: Timestamps,
+    /// Whether a transaction that the protocol aborts runs again.
+    pub restart: bool,
+    /// Whether a transaction that has no end commits after its last step.
+    pub commit: bool,
+}
+
+/// Where timestamps come from if the schedule gives none.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Timestamps {
+    /// 1, 2, 3 in order of first appearance.
+    #[default]
+    Arrival,
+    /// Each transaction's number.
+    Number,
+}
+
+/// Runs the schedule. It fails on impossible arithmetic, on a step that the protocol cannot take at
+/// that point, and beyond the [`limits`].
+pub fn replay(schedule: &Schedule, options: Options) -> Result<Replay, InputError> {
+    scheduler::run(&plan::Plan::new(schedule, options))
+}
+
+/// Why a replay stops. The scheduler adds where.
+struct Refusal(String);
+
+type Fallible<T = ()> = Result<T, Refusal>;
+
+impl From<clockstep::Error> for Refusal {
+    fn from(error: clockstep::Error) -> Self {
+        Self(error.to_string())
+    }
+}

@@ -1,0 +1,299 @@
+//! Turns steps into requests to the engine, and keeps each run's variables.
+
+use super::habits::Habits;
+use super::limits::{self, Budget};
+use super::plan::Plan;
+use super::{Fallible, Family, Item, Refusal, Seen, State, Value, value};
+use crate::{Expr, Name, Op, Step, Txn};
+use clockstep::stage::{self, Read, Run, Stage, Start};
+use std::collections::{BTreeMap, BTreeSet, HashMap};
+use std::ops::Bound;
+
+/// The engine's answer to a step.
+pub type Answer = stage::Step<Effect>;
+
+/// What a step that proceeded has to show.
+#[derive(Default)]
+pub struct Effect {
+    pub value: Option<Value>,
+    pub seen: Vec<Seen>,
+    /// The engine's timestamp of the write under which this one was skipped.
+    pub skipped_under: Option<u64>,
+    /// An item whose value is another's and uncommitted, with its writer.
+    pub dirty: Option<(Name, Run)>,
+    /// A name in the expression that the transaction has no value for.
+    pub unread: Option<Name>,
+}
+
+/// One run of a transaction.
+#[derive(Default)]
+pub struct Attempt {
+    pub txn: Txn,
+    /// The user's number for it.
+    pub timestamp: u64,
+    pub read_only: bool,
+    pub ended: bool,
+    /// Its place in the serial order, on the engine's clock.
+    pub committed_at: Option<u64>,
+    /// The commit counter after its own commit, or at the start of a reader.
+    pub counter: u64,
+    /// Whom it waits for, and at which item.
+    pub wait: Option<(Run, Option<Name>)>,
+    /// The items that its requests may have changed.
+    pub touched: BTreeSet<Name>,
+    pub written: BTreeSet<Name>,
+    /// It has asked to be validated.
+    pub sealed: bool,
+    dirty_sources: BTreeSet<Run>,
+    variables: HashMap<Name, Value>,
+}
+
+pub struct Player<'a> {
+    pub plan: &'a Plan<'a>,
+    pub stage: Stage,
+    pub habits: Habits,
+    /// As far as it has been observed.
+    pub state: State,
+    pub budget: Budget,
+    pub attempts: Vec<Attempt>,
+    pub open: usize,
+    /// Commits of transactions that are not declared read-only.
+    commit_counter: u64,
+    /// What the engine's timestamps are above the user's, since its zero is the initial state.
+    shift: u64,
+    /// The user's timestamps where the engine does not run on them.
+    ages: HashMap<Txn, u64>,
+}
+
+impl<'a> Player<'a> {
+    pub fn new(plan: &'a Plan) -> Fallible<Self> {
+        let (mut stage, habits) = (Stage::new(plan.options.protocol)?, Habits::of(plan.options.protocol)?);
+        let shift = u64::from(plan.timestamps.values().any(|&ts| ts == 0));
+        stage.advance_clock(plan.timestamps.values().max().map_or(0, |ts| ts.saturating_add(shift)));
+        let mut player = Self {
+            plan,
+            stage,
+            habits,
+            state: State::default(),
+            budget: Budget::default(),
+            attempts: Vec::new(),
+            open: 0,
+            commit_counter: 0,
+            shift,
+            ages: plan.timestamps.clone().into_iter().collect(),
+        };
+        for (name, &value) in &plan.items {
+            value.encode().map_or(Ok(()), |bytes| player.stage.set_initial(name.as_bytes(), &bytes))?;
+            let mut versions = BTreeMap::new();
+            if player.habits.has_versions() {
+                let initial = player.stage.item(name.as_bytes(), 1)?.versions;
+                versions.extend(initial.iter().map(|version| ((0, None), player.version(version))));
+            }
+            player.state.items.insert(name.clone(), Item { value, versions, ..Item::default() });
+        }
+        Ok(player)
+    }
+
+    pub fn attempt(&self, run: Run) -> &Attempt {
+        &self.attempts[run.0]
+    }
+
+    pub fn txn(&self, run: Run) -> Txn {
+        self.attempt(run).txn
+    }
+
+    /// The user's number for one of the engine's timestamps, under timestamp ordering.
+    pub fn shown(&self, ts: u64) -> u64 {
+        ts.saturating_sub(self.shift)
+    }
+
+    pub fn begin(&mut self, txn: Txn, read_only: bool, is_restart: bool) -> Fallible<Run> {
+        self.open += 1;
+        limits::check_open(self.open)?;
+        let mut start = Start { read_only, isolation: self.plan.options.isolation, ..Start::default() };
+        if !self.habits.orders_by_timestamp() {
+            let arrival = self.ages.len() as u64 + 1;
+            start.age = Some(*self.ages.entry(txn).or_insert(arrival));
+        } else if !is_restart {
+            start.timestamp = self.plan.timestamps.get(&txn).map(|ts| ts.saturating_add(self.shift));
+        }
+        let run = self.stage.begin(start)?;
+        let timestamp = start.age.unwrap_or_else(|| self.shown(self.stage.timestamp(run)));
+        let counter = self.commit_counter;
+        self.attempts.push(Attempt { txn, timestamp, read_only, counter, ..Attempt::default() });
+        Ok(run)
+    }
+
+    /// Forgets what only an open run needs.
+    pub fn end(&mut self, run: Run) {
+        self.open -= 1;
+        let Attempt { txn, timestamp, read_only, committed_at, counter, .. } = self.attempts[run.0];
+        self.attempts[run.0] =
+            Attempt { txn, timestamp, read_only, committed_at, counter, ended: true, ..Attempt::default() };
+    }
+
+    /// The items that the step names or scans.
+    pub fn items_of(&self, op: &Op) -> Vec<Name> {
+        match op {
+            Op::Read(item) | Op::Write(item, _) | Op::Delete(item) => vec![item.clone()],
+            Op::Scan(Some(from), Some(to)) if from > to => Vec::new(),
+            Op::Scan(from, to) => self
+                .plan
+                .items
+                .range::<str, _>((bound(from), bound(to)))
+                .map(|(item, _)| item.clone())
+                .collect(),
+            _ => Vec::new(),
+        }
+    }
+
+    /// Asks the engine. `later` are the transaction's steps after this one.
+    pub fn request(&mut self, run: Run, step: &Step, later: &[Step]) -> Fallible<Answer> {
+        let items = self.items_of(&step.op);
+        self.budget.record(items.len().saturating_sub(1))?;
+        self.budget.compare(self.open)?;
+        let attempt = &mut self.attempts[run.0];
+        attempt.touched.extend(items.iter().cloned());
+        match &step.op {
+            Op::Read(_) | Op::Scan(..) if attempt.sealed => Err(Refusal(format!(
+                "T{0} reads after v{0}, but only writes may follow a validation",
+                step.txn
+            ))),
+            Op::Read(item) => {
+                let answer = self.stage.get(run, item.as_bytes())?;
+                self.finish(answer, |player, read| {
+                    let effect = player.see(run, vec![(item.clone(), read)])?;
+                    Ok(Effect { value: effect.seen.first().map(|seen| seen.value), ..effect })
+                })
+            }
+            Op::Scan(from, to) => {
+                let answer =
+                    self.stage.scan(run, bound(from).map(str::as_bytes), bound(to).map(str::as_bytes))?;
+                self.finish(answer, |player, rows| {
+                    let mut rows =
+                        BTreeMap::from_iter(rows.into_iter().map(|(key, read)| (key.to_vec(), read)));
+                    let written = &player.attempt(run).written;
+                    let row = |item: Name| {
+                        let unmet = Read { value: None, from: written.contains(&item).then_some(run) };
+                        let read = rows.remove(item.as_bytes()).unwrap_or(unmet);
+                        (item, read)
+                    };
+                    let reads = items.into_iter().map(row).collect();
+                    player.see(run, reads)
+                })
+            }
+            Op::Write(item, expr) => {
+                let variable = attempt.variables.get(item).copied().unwrap_or_default();
+                let effect = expr.as_ref().map_or(Ok(Effect::default()), |expr| self.compute(run, expr))?;
+                self.write(run, item, effect.value.unwrap_or(variable).present(), effect)
+            }
+            Op::Delete(item) => self.write(run, item, Value::Absent, Effect::default()),
+            Op::Assign(name, expr) => {
+                let effect = self.compute(run, expr)?;
+                self.attempts[run.0].variables.insert(name.clone(), effect.value.unwrap_or_default());
+                Ok(Answer::Done(effect))
+            }
+            Op::Display(expr) => self.compute(run, expr).map(Answer::Done),
+            Op::Validate if self.habits.family == Family::Validation => self.validate(run, later),
+            Op::Begin | Op::BeginReadOnly | Op::Validate => Ok(Answer::Done(Effect::default())),
+            Op::Commit => self.commit(run),
+            Op::Abort => {
+                self.stage.roll_back(run);
+                Ok(Answer::Done(Effect::default()))
+            }
+        }
+    }
+
+    fn finish<T>(
+        &mut self,
+        answer: stage::Step<T>,
+        done: impl FnOnce(&mut Self, T) -> Fallible<Effect>,
+    ) -> Fallible<Answer> {
+        Ok(match answer {
+            stage::Step::Done(outcome) => Answer::Done(done(self, outcome)?),
+            stopped => stopped.then(|_| Ok(Effect::default()))?,
+        })
+    }
+
+    fn see(&mut self, run: Run, reads: Vec<(Name, Read)>) -> Fallible<Effect> {
+        let mut effect = Effect::default();
+        for (item, Read { value, from }) in reads {
+            let value = Value::decode(value.as_deref());
+            if let Some(writer) = from.filter(|&writer| writer != run && !self.attempt(writer).ended) {
+                let sources = &mut self.attempts[run.0].dirty_sources;
+                sources.insert(writer);
+                self.budget.compare(sources.len())?;
+                effect.dirty.get_or_insert((item.clone(), writer));
+            }
+            self.attempts[run.0].variables.insert(item.clone(), value);
+            effect.seen.push(Seen { item, value, from: from.map(|writer| self.txn(writer)) });
+        }
+        Ok(effect)
+    }
+
+    fn compute(&mut self, run: Run, expr: &Expr) -> Fallible<Effect> {
+        self.budget.record(value::size(expr))?;
+        let (variables, mut unread) = (&self.attempt(run).variables, None);
+        let value = value::evaluate(expr, &mut |name| {
+            variables.get(name).or(self.plan.constants.get(name)).copied().unwrap_or_else(|| {
+                unread.get_or_insert_with(|| name.clone());
+                Value::Unknown
+            })
+        })?;
+        Ok(Effect { value: Some(value), unread, ..Effect::default() })
+    }
+
+    fn write(&mut self, run: Run, item: &Name, value: Value, effect: Effect) -> Fallible<Answer> {
+        let answer = self.stage.write(run, item.as_bytes(), value.encode().as_deref())?;
+        self.finish(answer, |player, skipped_under| {
+            let attempt = &mut player.attempts[run.0];
+            attempt.variables.insert(item.clone(), value);
+            attempt.written.insert(item.clone());
+            Ok(Effect { value: Some(value).filter(|&value| value != Value::Absent), skipped_under, ..effect })
+        })
+    }
+
+    /// The writes that follow count in the write set, so the engine hears of them now, without values.
+    fn validate(&mut self, run: Run, later: &[Step]) -> Fallible<Answer> {
+        let attempt = &mut self.attempts[run.0];
+        if !std::mem::replace(&mut attempt.sealed, true) {
+            self.budget.record(later.len())?;
+            for step in later {
+                if let Op::Write(item, _) | Op::Delete(item) = &step.op {
+                    self.stage.write(run, item.as_bytes(), None)?;
+                    attempt.written.insert(item.clone());
+                }
+            }
+        }
+        self.budget.compare(attempt.touched.len() + attempt.written.len())?;
+        Ok(self.stage.prepare(run)?.then(|()| Ok(Effect::default()))?)
+    }
+
+    fn commit(&mut self, run: Run) -> Fallible<Answer> {
+        self.budget.compare(self.attempt(run).touched.len() * self.open)?;
+        let answer = self.stage.commit(run)?;
+        self.finish(answer, |player, place| {
+            let attempt = &mut player.attempts[run.0];
+            attempt.committed_at = Some(place);
+            if !attempt.read_only {
+                player.commit_counter += 1;
+                attempt.counter = player.commit_counter;
+            }
+            Ok(Effect::default())
+        })
+    }
+}
+
+fn bound(end: &Option<Name>) -> Bound<&str> {
+    end.as_deref().map_or(Bound::Unbounded, Bound::Included)
+}
+
+/// A scan's range as the schedule writes it.
+pub fn range_name(from: &Option<Name>, to: &Option<Name>) -> Name {
+    format!("{}..{}", from.as_deref().unwrap_or(""), to.as_deref().unwrap_or("")).into()
+}
+
+/// The item that has this key in the engine.
+pub fn item_name(key: &[u8]) -> Name {
+    String::from_utf8_lossy(key).into()
+}

@@ -1,0 +1,340 @@
+//! Chooses whose step comes next: queues steps behind waits, wakes waiters, drops or reruns the steps
+//! of the aborted, and lets time pass.
+
+use super::limits::FUTILE_RESTARTS;
+use super::plan::Plan;
+use super::player::{Answer, Effect, Player, item_name};
+use super::{Event, Fallible, Family, Outcome, Refusal, Replay, cycle, ending};
+use crate::{InputError, Op, Position, Step, Txn};
+use clockstep::stage::Run;
+use clockstep::{Conflict, Rule};
+use std::collections::HashMap;
+
+/// A search for a deadlock takes about this many comparisons for each pair of waiters.
+const WAITER_PAIR_COST: usize = 8;
+
+/// A transaction that has begun, across its restarts.
+pub struct Transaction<'a> {
+    pub script: &'a [Step],
+    /// Its latest run.
+    pub run: Run,
+    pub phase: Phase,
+    /// The step to run next, or the one that waits.
+    pub next: usize,
+    pub restarts: u32,
+    submitted: usize,
+    /// How many steps its best run got through.
+    furthest: usize,
+    last_loss: Option<Loss>,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Phase {
+    Running,
+    Waiting,
+    /// It restarts at its next turn, or once this winner has ended.
+    Restarting(Option<Run>),
+    Committed,
+    /// By this rule, or by its own choice.
+    Aborted(Option<Rule>),
+    Starved,
+}
+
+#[derive(Clone, Copy)]
+struct Loss {
+    /// The scheduler's `progress` at the time.
+    progress: u64,
+    winner: Option<Run>,
+    /// How many losses came before it with no progress in between.
+    repeats: u32,
+}
+
+struct Scheduler<'a> {
+    player: Player<'a>,
+    transactions: HashMap<Txn, Transaction<'a>>,
+    /// Those who wait or are to restart, longest first, each with the run that was held up.
+    held_up: Vec<(Txn, Run)>,
+    /// Those whose latest wait may have closed a cycle that only a time-out breaks.
+    suspects: Vec<Txn>,
+    /// Rises when a step is submitted, and when one succeeds for the first time.
+    progress: u64,
+    events: Vec<Event>,
+    /// Of the step in hand.
+    at: Position,
+}
+
+pub fn run(plan: &Plan) -> Result<Replay, InputError> {
+    let at = plan.schedule.steps.first().map_or(Position { line: 1, column: 1 }, |step| step.at);
+    let player = Player::new(plan).map_err(|Refusal(message)| InputError { at, message })?;
+    let initial = player.state.clone();
+    let (transactions, held_up, suspects, events) = Default::default();
+    let mut scheduler = Scheduler { player, transactions, held_up, suspects, progress: 0, events, at };
+    let played =
+        plan.turns.iter().try_for_each(|&txn| scheduler.submit(txn)).and_then(|()| scheduler.settle(true));
+    let Scheduler { player, transactions, events, at, .. } = scheduler;
+    played
+        .and_then(|()| ending::conclude(&player, &transactions, initial, events))
+        .map_err(|Refusal(message)| InputError { at, message })
+}
+
+impl<'a> Scheduler<'a> {
+    fn transaction(&mut self, txn: Txn) -> &mut Transaction<'a> {
+        self.transactions.get_mut(&txn).expect("it began at its first turn")
+    }
+
+    fn submit(&mut self, txn: Txn) -> Fallible {
+        if !self.transactions.contains_key(&txn) {
+            let script = &self.player.plan.scripts[&txn][..];
+            self.at = script[0].at;
+            let run = self.player.begin(txn, script[0].op == Op::BeginReadOnly, false)?;
+            let (phase, (next, restarts, submitted, furthest, last_loss)) =
+                (Phase::Running, Default::default());
+            let begun = Transaction { script, run, phase, next, restarts, submitted, furthest, last_loss };
+            self.transactions.insert(txn, begun);
+        }
+        self.progress += 1;
+        self.transaction(txn).submitted += 1;
+        self.advance(txn)?;
+        self.settle(false)
+    }
+
+    /// Runs or drops the transaction's submitted steps, until one has to wait.
+    fn advance(&mut self, txn: Txn) -> Fallible {
+        loop {
+            let Transaction { script, phase, next, submitted, .. } = *self.transaction(txn);
+            match phase {
+                _ if next == submitted => return Ok(()),
+                Phase::Waiting | Phase::Restarting(_) => return Ok(()),
+                Phase::Running => self.decide(txn)?,
+                Phase::Committed | Phase::Aborted(_) | Phase::Starved => {
+                    self.transaction(txn).next += 1;
+                    self.record(&script[next], Outcome::Dropped, None, Effect::default())?;
+                }
+            }
+        }
+    }
+
+    /// Lets all go on who can, longest waiter first.
+    fn settle(&mut self, schedule_is_over: bool) -> Fallible {
+        loop {
+            self.player.budget.compare(self.held_up.len())?;
+            if let Some(&(txn, _)) = self.held_up.iter().find(|&&(txn, run)| self.is_ready(txn, run)) {
+                if self.transaction(txn).phase == Phase::Waiting {
+                    self.decide(txn)
+                } else {
+                    self.restart(txn)
+                }?;
+                self.advance(txn)?;
+            } else if !(self.player.habits.times_out && self.time_out(schedule_is_over)?) {
+                return Ok(());
+            }
+        }
+    }
+
+    fn is_ready(&self, txn: Txn, run: Run) -> bool {
+        self.player.stage.is_ready(run)
+            && !matches!(self.transactions[&txn].phase, Phase::Restarting(Some(winner)) if !self.player.attempt(winner).ended)
+    }
+
+    /// Puts the transaction's next step to the engine, and records all that comes of it.
+    fn decide(&mut self, txn: Txn) -> Fallible {
+        let Transaction { script, run, next, .. } = *self.transaction(txn);
+        let step = &script[next];
+        self.at = step.at;
+        let answer = self.player.request(run, step, &script[next + 1..])?;
+        let mut victims = self.player.stage.take_aborted()?;
+        // Only the younger depends on the older, so this puts each abort after its cause.
+        victims.sort_by_key(|&(victim, _)| self.player.stage.timestamp(victim));
+
+        // Those who made way for the step come before it, and those who fell because of it after.
+        let waits = matches!(answer, Answer::Wait { .. });
+        let is_consequence = |rule| rule == Rule::Cascade || (rule == Rule::Deadlock && waits);
+        let is_sole_obstacle = victims.len() == 1 && matches!(answer, Answer::Done(_));
+        let (after, before): (Vec<_>, Vec<_>) =
+            victims.iter().partition(|(_, conflict)| is_consequence(conflict.rule()));
+        for (victim, conflict) in before {
+            self.abort(*victim, conflict, step, is_sole_obstacle)?;
+        }
+        match answer {
+            Answer::Done(effect) => self.proceed(run, step, effect)?,
+            Answer::Wait { .. } => self.wait(run, step, answer)?,
+            Answer::Abort(conflict) => self.abort(run, &conflict, step, false)?,
+        }
+        after.into_iter().try_for_each(|(victim, conflict)| self.abort(*victim, conflict, step, false))
+    }
+
+    fn proceed(&mut self, run: Run, step: &Step, effect: Effect) -> Fallible {
+        let outcome = if effect.skipped_under.is_some() { Outcome::Skip } else { Outcome::Ok };
+        self.record(step, outcome, self.player.remark(run, &step.op, &effect), effect)?;
+        let phase = match step.op {
+            Op::Commit => Phase::Committed,
+            Op::Abort => Phase::Aborted(None),
+            _ => Phase::Running,
+        };
+        self.enter(step.txn, phase);
+        let transaction = self.transaction(step.txn);
+        transaction.next += 1;
+        if transaction.next > transaction.furthest {
+            transaction.furthest = transaction.next;
+            self.progress += 1;
+        }
+        Ok(())
+    }
+
+    fn wait(&mut self, run: Run, step: &Step, answer: Answer) -> Fallible {
+        let Answer::Wait { on, awaited, key } = answer else { return Ok(()) };
+        if self.player.habits.family == Family::Locking {
+            self.player.budget.compare(WAITER_PAIR_COST * self.held_up.len().pow(2))?;
+        }
+        let item = key.map(|key| item_name(&key));
+        let wait = Some((on, item.clone()));
+        let is_repeat = std::mem::replace(&mut self.player.attempts[run.0].wait, wait.clone()) == wait;
+        self.record(step, Outcome::Wait(self.player.txn(on)), None, Effect::default())?;
+        // It was woken for nothing, which is not worth a row.
+        if self.events.pop_if(|event| is_repeat && event.changes.is_empty()).is_none() {
+            let reason = self.player.why_wait(run, &step.op, on, awaited, item.as_deref());
+            self.events.last_mut().into_iter().for_each(|event| event.reason = Some(reason.clone()));
+        }
+        self.suspects.extend(self.player.habits.times_out.then_some(step.txn));
+        // It keeps its place among the waiters until this step is decided.
+        if self.transaction(step.txn).phase != Phase::Waiting {
+            self.enter(step.txn, Phase::Waiting);
+        }
+        Ok(())
+    }
+
+    /// Records that the engine aborted `victim` while it was deciding `request`.
+    fn abort(
+        &mut self,
+        victim: Run,
+        conflict: &Conflict,
+        request: &Step,
+        is_sole_obstacle: bool,
+    ) -> Fallible {
+        let txn = self.player.txn(victim);
+        let winner = self.player.stage.run_at(conflict.other().into());
+        let cycle = match conflict.rule() {
+            Rule::Deadlock => cycle::through(txn, |waiter| match waiter {
+                _ if waiter == txn => Vec::from_iter(winner.map(|winner| self.player.txn(winner))),
+                _ if waiter == request.txn && is_sole_obstacle => vec![txn],
+                _ => self.awaited_by(waiter),
+            }),
+            Rule::LockTimeout => self.suspects.last().and_then(|&suspect| self.cycle_through(suspect)),
+            _ => None,
+        };
+        let mut reason = self.player.why_abort(victim, conflict, request, cycle);
+        let phase = self.after_loss(txn, conflict.rule(), winner);
+        match phase {
+            Phase::Restarting(Some(winner)) => {
+                reason += &format!(
+                    " It would lose again, so it restarts once T{} has ended.",
+                    self.player.txn(winner)
+                )
+            }
+            Phase::Starved => {
+                reason += &format!(" It starves: {FUTILE_RESTARTS} restarts in a row got nobody any further.")
+            }
+            _ => {}
+        }
+
+        let transaction = self.transaction(txn);
+        let step = if txn == request.txn || transaction.phase == Phase::Waiting {
+            transaction.next += 1;
+            transaction.script[transaction.next - 1].clone()
+        } else {
+            Step { txn, op: Op::Abort, at: request.at }
+        };
+        self.record(&step, Outcome::Abort(conflict.rule()), Some(reason), Effect::default())?;
+        self.enter(txn, phase);
+        // The requester's own steps are dropped when its turn goes on, after all these aborts.
+        if txn == request.txn { Ok(()) } else { self.advance(txn) }
+    }
+
+    fn after_loss(&mut self, txn: Txn, rule: Rule, winner: Option<Run>) -> Phase {
+        if !self.player.plan.options.restart {
+            return Phase::Aborted(Some(rule));
+        }
+        let (progress, winner) = (self.progress, winner.filter(|&run| !self.player.attempt(run).ended));
+        let transaction = self.transaction(txn);
+        let previous = transaction.last_loss.filter(|loss| loss.progress == progress);
+        let repeats = previous.map_or(0, |loss| loss.repeats + 1);
+        transaction.last_loss = Some(Loss { progress, winner, repeats });
+        let would_lose_again = matches!(rule, Rule::WaitDie | Rule::Validation | Rule::LockTimeout)
+            || previous.is_some_and(|loss| loss.winner == winner);
+        if repeats == FUTILE_RESTARTS {
+            Phase::Starved
+        } else {
+            Phase::Restarting(winner.filter(|_| would_lose_again))
+        }
+    }
+
+    fn restart(&mut self, txn: Txn) -> Fallible {
+        let first = &self.transaction(txn).script[0];
+        let read_only = first.op == Op::BeginReadOnly;
+        let run = self.player.begin(txn, read_only, true)?;
+        self.enter(txn, Phase::Running);
+        let transaction = self.transaction(txn);
+        (transaction.run, transaction.next) = (run, usize::from(read_only || first.op == Op::Begin));
+        transaction.restarts += 1;
+        let which = if self.player.habits.orders_by_timestamp() { "with the new" } else { "and keeps its" };
+        let reason = format!("T{txn} restarts {which} timestamp {}.", self.player.attempt(run).timestamp);
+        let begin = Step { op: if read_only { Op::BeginReadOnly } else { Op::Begin }, ..*first };
+        self.record(&begin, Outcome::Ok, Some(reason), Effect::default())
+    }
+
+    /// Times out the longest waiter if no wait can end otherwise. Returns whether it did.
+    fn time_out(&mut self, schedule_is_over: bool) -> Fallible<bool> {
+        while self.suspects.last().is_some_and(|&suspect| self.cycle_through(suspect).is_none()) {
+            self.suspects.pop();
+        }
+        if self.suspects.is_empty() && !schedule_is_over {
+            return Ok(false);
+        }
+        let stage = &mut self.player.stage;
+        let timed_out = self.held_up.iter().find_map(|&(txn, run)| Some((txn, run, stage.time_out(run)?)));
+        let Some((txn, run, conflict)) = timed_out else { return Ok(false) };
+        let Transaction { script, next, .. } = *self.transaction(txn);
+        self.abort(run, &conflict, &script[next], false)?;
+        self.advance(txn).map(|()| true)
+    }
+
+    fn awaited_by(&self, txn: Txn) -> Vec<Txn> {
+        self.player.awaited_by(self.transactions[&txn].run)
+    }
+
+    fn cycle_through(&self, txn: Txn) -> Option<Vec<Txn>> {
+        cycle::through(txn, |waiter| self.awaited_by(waiter))
+    }
+
+    fn enter(&mut self, txn: Txn, phase: Phase) {
+        let transaction = self.transaction(txn);
+        let (run, left) = (transaction.run, std::mem::replace(&mut transaction.phase, phase));
+        if left != Phase::Running {
+            self.held_up.retain(|&(other, _)| other != txn);
+            self.player.attempts[run.0].wait = None;
+        }
+        if matches!(phase, Phase::Waiting | Phase::Restarting(_)) {
+            self.held_up.push((txn, run));
+        }
+        if !matches!(phase, Phase::Running | Phase::Waiting) {
+            self.player.end(run);
+        }
+    }
+
+    fn record(&mut self, step: &Step, outcome: Outcome, reason: Option<String>, effect: Effect) -> Fallible {
+        let Transaction { run, restarts, .. } = *self.transaction(step.txn);
+        let changes = self.player.observe(run, &step.op, outcome)?;
+        let (timestamp, Effect { value, seen, .. }) = (self.player.attempt(run).timestamp, effect);
+        self.events.push(Event {
+            step: step.clone(),
+            restarts,
+            timestamp,
+            outcome,
+            reason,
+            value,
+            seen,
+            changes,
+        });
+        Ok(())
+    }
+}
