@@ -1,6 +1,8 @@
 //! The `clockstep` command.
 
 mod bench;
+mod check;
+mod input;
 mod render;
 
 use clap::{Parser, Subcommand};
@@ -18,12 +20,14 @@ struct Cli {
 #[derive(Subcommand)]
 enum Command {
     Bench(bench::Arguments),
+    Check(check::Arguments),
 }
 
 fn main() -> ExitCode {
     let mut out = io::BufWriter::new(io::stdout().lock());
     let outcome = match Cli::parse().command {
         Command::Bench(arguments) => bench::run(&arguments, &mut out),
+        Command::Check(arguments) => check::run(&arguments, &mut out),
     };
     let flushed = out.flush().map_err(anyhow::Error::from);
     match outcome.and(flushed) {
@@ -31,7 +35,7 @@ fn main() -> ExitCode {
         Err(error) if is_closed_pipe(&error) => ExitCode::SUCCESS,
         Err(error) => {
             let _ = writeln!(io::stderr(), "error: {error:#}");
-            ExitCode::FAILURE
+            if error.is::<input::Unreadable>() { ExitCode::from(2) } else { ExitCode::FAILURE }
         }
     }
 }
