@@ -44,7 +44,18 @@ pub fn simplify(line: &str) -> (Vec<Glyph>, u32) {
         }
         rest = &rest[length..];
     }
+    spell_out_number_sign(&mut glyphs);
     (glyphs, column)
+}
+
+/// In `| # | T1 | T2 |` and `#,T1,T2`, the sign heads the step numbers and starts no comment.
+fn spell_out_number_sign(glyphs: &mut [Glyph]) {
+    let mut visible = glyphs.iter_mut().filter(|glyph| !matches!(glyph.character, ' ' | '"'));
+    let Some(sign) = visible.find(|glyph| glyph.character != '|') else { return };
+    let next = Vec::from_iter(visible.take(2).map(|glyph| glyph.character));
+    if let ('#', ['|' | '\t' | ';' | ',', 'T' | 't']) = (sign.character, &next[..]) {
+        sign.character = 'n';
+    }
 }
 
 /// The length in bytes and the meaning of the command that `text` starts with.

@@ -1,21 +1,27 @@
 //! Reads a schedule in any of the notations that people use.
+//!
+//! `decode` turns bytes into lines and `glyph` takes out their typography. `layout` decides what each line
+//! is, and hands it to `table` or `sequence`, which read `step`s into a `draft`. `sense` and `timestamps`
+//! then enforce what [`Schedule`] promises. Whatever has two readings is refused.
 
 mod cursor;
 mod decode;
 mod draft;
 mod expression;
 mod glyph;
+mod layout;
 pub mod limits;
+mod prose;
 mod sense;
 mod sequence;
 mod step;
+mod table;
 mod timestamps;
 mod verb;
 
 pub use decode::{Decoded, lines};
 
 use crate::{InputError, Position, Schedule};
-use cursor::Cursor;
 
 type Result<T> = std::result::Result<T, InputError>;
 
@@ -29,12 +35,9 @@ const LOST_COLUMNS: &str = "if this was a table, it has lost its columns";
 /// ```
 pub fn parse(text: &str) -> Result<Schedule> {
     check_size(text.len())?;
-    let mut draft = draft::Draft::default();
-    for (line, text) in (1..).zip(lines(text)) {
-        let (glyphs, column) = glyph::simplify(text);
-        sequence::line(Cursor::new(&glyphs, Position { line, column }), &mut draft)?;
-    }
-    draft.finish()
+    let mut reader = layout::Reader::default();
+    (1..).zip(lines(text)).try_for_each(|(number, line)| reader.read(number, line))?;
+    reader.finish()
 }
 
 fn check_size(bytes: usize) -> Result<()> {

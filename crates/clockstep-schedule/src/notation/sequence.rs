@@ -27,6 +27,11 @@ pub fn line(text: Cursor, draft: &mut Draft) -> Result<Vec<Phrase>> {
     Sequence { draft, owner: None, is_cell: false, has_prefix: false }.read(text)
 }
 
+/// Reads the rest of a line that begins with `T1:`.
+pub fn after_prefix(text: Cursor, owner: Txn, draft: &mut Draft) -> Result<Vec<Phrase>> {
+    Sequence { draft, owner: Some(owner), is_cell: false, has_prefix: true }.read(text)
+}
+
 /// Reads a cell of a table, all of whose steps are `owner`'s.
 pub fn cell(text: Cursor, owner: Txn, draft: &mut Draft) -> Result<Vec<Phrase>> {
     Sequence { draft, owner: Some(owner), is_cell: true, has_prefix: false }.read(text)
@@ -101,7 +106,9 @@ impl Sequence<'_> {
     fn prefix(&mut self, cursor: &mut Cursor) -> Result<bool> {
         let start = *cursor;
         let Some(txn) = cursor.attempt(prefix) else { return Ok(false) };
-        self.check_owner(txn.txn()?, start.until(*cursor))?;
+        if self.is_cell {
+            self.check_owner(txn.txn()?, start.until(*cursor))?;
+        }
         (self.owner, self.has_prefix) = (Some(txn.txn()?), true);
         Ok(true)
     }

@@ -26,9 +26,7 @@ pub fn value(cursor: &mut Cursor) -> Result<Digits> {
     if matches!(next.next(), Some('.' | ':')) && next.next().is_some_and(|digit| digit.is_ascii_digit()) {
         return Err(digits.at.error("a timestamp is a whole number"));
     }
-    if digits.value > limits::TIMESTAMP {
-        return Err(digits.at.error("a timestamp must be below 2^62"));
-    }
+
     Ok(digits)
 }
 
@@ -78,6 +76,9 @@ impl Timestamps {
 
     pub fn set(&mut self, txn: Txn, timestamp: Digits) -> Result<()> {
         let Digits { value, at } = timestamp;
+        if value > limits::TIMESTAMP {
+            return Err(at.error("a timestamp must be below 2^62"));
+        }
         check_count(self.numbers.len() - usize::from(self.numbers.contains_key(&txn)), "timestamps", at)?;
         if let Some(earlier) = self.numbers.insert(txn, timestamp).filter(|earlier| earlier.value != value) {
             return Err(at.error(format!("T{txn} already has the timestamp {}", earlier.value)));

@@ -1,0 +1,14 @@
+//! Tables, in which the place of a step says whose it is or when it runs.
+
+mod aligned;
+mod cells;
+mod clock;
+mod columns;
+mod heading;
+mod rows;
+
+pub use clock::Clock;
+pub use columns::Columns;
+pub use rows::Rows;
+
+const UNKNOWN_ORDER: &str = "so their order is unknown";
