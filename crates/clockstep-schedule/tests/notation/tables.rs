@@ -1,0 +1,119 @@
+//! Tables with one column or one row a transaction.
+
+use crate::support::{assert_all_read_as, assert_all_refused, plain, read};
+
+fn assert_all_are_the_example(texts: &[&str]) {
+    assert_all_read_as("r1(A) w2(A) c1", texts);
+}
+
+#[test]
+fn markdown_columns() {
+    assert_all_are_the_example(&[
+        "| T1 | T2 |\n|:--|--:|\n| R(A) | |\n| | W(A) |\n| commit | |",
+        "T1 | T2\n---|---\nread(A) |\n | write(A)\ncommit",
+        "Lost update\n\n| # | **T₁** | **T₂** |\n|-|-|-|\n| 1 | `r1(A)` | - |\n| | | |\n| 2 | # idle | W(A) |\n| 3 | C | |",
+        "┌────┬────┐\n│ T1 │ T2 │\n├────┼────┤\n│R(A)│    │\n│    │W(A)│\n│C   │    │\n└────┴────┘",
+    ]);
+}
+
+#[test]
+fn csv_columns() {
+    assert_all_are_the_example(&[
+        "T1,T2\nR(A),\n,W(A)\nC,\n,\n",
+        "sep=;\nReport;;\nt2;t1;\n;R(A);\nW(A);;\n;C;",
+        "\"Time\",\"T1\",\"T2\",\"Notes\"\n\"t1\",\"read(T1, A)\",\"\",\"a \"\"b\"\", c\"\nt2,,,\nt3,,W(A),abort?\nt4,C",
+        "#,Transaction 1,Transaction 2\n9,R(A),\n10,,W(A)\n11,C,",
+    ]);
+}
+
+#[test]
+fn tab_separated_columns() {
+    assert_all_are_the_example(&["T1\tT2\nR(A)\n\tW(A)\nC\t", "\tT1\tT2\n1\tR(A)\t\n2\t\tW(A)\n3\tC\t"]);
+}
+
+#[test]
+fn columns_aligned_with_spaces() {
+    assert_all_are_the_example(&[
+        "T1      T2\nR(A)\n        W(A)\nC",
+        "   T1          T2\n-------    --------\nread(A)\n           write(A)\nC",
+        "Time  T1      T2\n9:59  R(A)\n10:00         W(A)\n10:01 C",
+        "    T1   T2\n1.  read_item(A)\n2.       W(A)\n    T1   T2\n3.  C",
+    ]);
+}
+
+#[test]
+fn cells_hold_arithmetic_and_several_steps() {
+    let text =
+        "A = 100\n| T1 | T2 |\n| read(A); A = A - 50 | |\n| | display(1) |\n| write(A) | |\nB = 5\nT1=2 T2=1";
+    assert_all_read_as("r1(A) T1: A := A - 50 T2: display(1) w1(A)", &[text]);
+    assert_eq!((read(text).initial.len(), read(text).timestamps[&1]), (2, 2));
+}
+
+#[test]
+fn other_columns_are_ignored_with_a_warning() {
+    let schedule = read("T1,T2,A,RTS(A)\nR(A),,5,1\n,W(A),6,1");
+    assert_eq!(plain(&schedule), "r1(A) w2(A)");
+    assert_eq!(schedule.warnings, ["columns that name no transaction, such as `A`, are ignored"]);
+}
+
+#[test]
+fn one_row_a_transaction() {
+    assert_all_are_the_example(&[
+        "T1: R(A)      C\nT2:      W(A)",
+        "T2:       w2(A)\n\nT1: r1(A)       c1",
+        "T1\tR(A)\t\tC\nT2\t\tW(A)\t",
+        "Time,1,2,3\nT1,R(A),,C\nT2,,W(A),",
+        "\"T1\";\"R(A)\";\"\";\"C\"\n\"T2\";\"\";\"W(A)\";\"\"",
+        "| | t1 | t2 | t3 |\n|-|-|-|-|\n| T1 | R(A) | | C |\n| T2 | | W(A) | |",
+        "T2:      W(A)\nT1: R(A)\nc1",
+    ]);
+}
+
+#[test]
+fn a_table_that_lost_its_columns_is_refused() {
+    assert_all_refused(
+        "lost its columns",
+        &[
+            "‸T1 T2\nR(A)\nW(A)\nC\nC",
+            "‸T1\tT2\nR(A)\nW(A)",
+            "‸| T1 | T2 |\n| R(A) |\n| W(A) |",
+            "T1\n‸T2\nR(A)\nW(A)",
+            "‸T1 T2 R(A) W(A) C",
+            "‸R(A)\nW(A)",
+            "T1 T2\nr1(A)\n‸w2(A)",
+            "T1: R(A) C\nT2: ‸W(A)",
+            "T1\tT2\nR(A)\t\n        ‸W(A)",
+            "T1 | T2\n‸| R(A) | |",
+            "T1:\tR(A)\t\tC\n‸T2:        W(A)",
+        ],
+    );
+}
+
+#[test]
+fn steps_of_unknown_order_are_refused() {
+    assert_all_refused(
+        "order is unknown",
+        &["T1,T2\nR(A),‸W(A)", "T1    T2\nR(A)  ‸W(A)", "T1: R(A)   C\nT2:   ‸W(A)", "T1,R(A),C\nT2,,‸W(A)"],
+    );
+    assert_all_refused("not later", &["Step,T1,T2\n2,R(A),\n‸1,,W(A)", "Step,T1,T2\n1,R(A),\n‸1,,W(A)"]);
+    assert_all_refused("two rows", &["T1: R(A)      W(A)\nT2:      R(A)\n‸T1: C"]);
+}
+
+#[test]
+fn steps_of_unknown_owner_are_refused() {
+    assert_all_refused(
+        "no transaction heads",
+        &["T1,T2\n,,‸W(A)", "T1,T2,TB\n,,‸W(A)", "Time,T1,T2\n‸R(A),"],
+    );
+    assert_all_refused("not clearly under", &["T1          T2\n     ‸R(A)", "T1   T2\n‸R(A) W(A)"]);
+    assert_all_refused("tab has no certain width", &["T1      T2\nR(A)\n‸\tW(A)"]);
+    assert_all_refused("two columns", &["T1,‸T1\nR(A),"]);
+}
+
+#[test]
+fn broken_cells_are_refused() {
+    assert_all_refused("expected a step", &["T1,T2\n‸raed(A),", "T1,T2\nR(A),\n,‸waits"]);
+    assert_all_refused("expected a time", &["Time,T1,T2\n‸soon,R(A),"]);
+    assert_all_refused("spreadsheet error", &["T1,T2\nR(A),\n,‸#REF!", "Time,T1,T2\n‸#N/A,R(A),"]);
+    assert_all_refused("quote is not closed", &["T1,T2\n‸\"R(A)\nW(A)\","]);
+}
