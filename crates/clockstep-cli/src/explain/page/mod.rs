@@ -53,3 +53,26 @@ fn controls(last: usize) -> String {
 <button value="1" title="Right arrow">Next ›</button><button value="Infinity" title="End">End</button></nav>"#
     )
 }
+
+#[cfg(test)]
+mod tests {
+    use clockstep_schedule::{Op, notation, replay};
+
+    /// The notation refuses such names. The page must not depend on that.
+    #[test]
+    fn markup_in_a_name_stays_text() {
+        let mut schedule = notation::parse("r1(A) w2(A) s2(A..B) w1(A) c1 c2").unwrap();
+        for step in &mut schedule.steps {
+            if let Op::Read(name) | Op::Write(name, _) | Op::Scan(Some(name), _) = &mut step.op {
+                *name = "<img>".into();
+            }
+        }
+        for protocol in clockstep::Protocol::all() {
+            let replay = replay::replay(&schedule, replay::Options { protocol, ..Default::default() }).unwrap();
+            let mut page = Vec::new();
+            super::write(&replay, &mut page).unwrap();
+            let page = String::from_utf8(page).unwrap();
+            assert!(page.contains("&lt;img&gt;") && !page.contains("<img"), "{protocol}");
+        }
+    }
+}
