@@ -2,6 +2,8 @@
 
 mod bench;
 mod check;
+mod compare;
+mod explain;
 mod input;
 mod render;
 
@@ -21,6 +23,8 @@ struct Cli {
 enum Command {
     Bench(bench::Arguments),
     Check(check::Arguments),
+    Compare(compare::Arguments),
+    Explain(explain::Arguments),
 }
 
 fn main() -> ExitCode {
@@ -28,6 +32,8 @@ fn main() -> ExitCode {
     let outcome = match Cli::parse().command {
         Command::Bench(arguments) => bench::run(&arguments, &mut out),
         Command::Check(arguments) => check::run(&arguments, &mut out),
+        Command::Compare(arguments) => compare::run(&arguments, &mut out),
+        Command::Explain(arguments) => explain::run(&arguments, &mut out),
     };
     let flushed = out.flush().map_err(anyhow::Error::from);
     match outcome.and(flushed) {

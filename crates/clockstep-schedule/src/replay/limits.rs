@@ -37,7 +37,7 @@ pub(super) fn check_open(transactions: usize) -> Fallible {
 
 fn within(used: usize, limit: usize, what: &str) -> Fallible {
     if used > limit {
-        Err(Refusal(format!("the replay is over its limit of {limit} {what}")))
+        Err(Refusal::OverLimit(format!("the replay is over its limit of {limit} {what}")))
     } else {
         Ok(())
     }

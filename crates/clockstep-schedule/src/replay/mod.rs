@@ -7,11 +7,11 @@
 mod cycle;
 mod ending;
 mod habits;
-mod history;
 pub mod limits;
 mod observe;
 mod plan;
 mod player;
+mod precedence;
 mod reasons;
 mod record;
 mod scheduler;
@@ -23,7 +23,7 @@ pub use record::{Event, Fate, FinalItem, Outcome, Replay, Seen, Status};
 pub use state::{Change, Item, Lock, Sets, State, Version};
 pub use value::Value;
 
-use crate::{InputError, Schedule};
+use crate::{InputError, Position, Schedule};
 use clockstep::{Isolation, Protocol};
 
 /// How to replay.
@@ -53,17 +53,37 @@ pub enum Timestamps {
 
 /// Runs the schedule. It fails on impossible arithmetic, on a step that the protocol cannot take at
 /// that point, and beyond the [`limits`].
-pub fn replay(schedule: &Schedule, options: Options) -> Result<Replay, InputError> {
+pub fn replay(schedule: &Schedule, options: Options) -> Result<Replay, Failure> {
     scheduler::run(&plan::Plan::new(schedule, options))
 }
 
-/// Why a replay stops. The scheduler adds where.
-struct Refusal(String);
+/// Why there is no replay.
+#[derive(Clone, Debug)]
+pub struct Failure {
+    /// The step, and what is wrong with it.
+    pub error: InputError,
+    /// The schedule makes sense, but is too much work.
+    pub over_limit: bool,
+}
+
+/// A failure that does not yet know its step.
+enum Refusal {
+    Impossible(String),
+    OverLimit(String),
+}
+
+impl Refusal {
+    fn at(self, position: Position) -> Failure {
+        let over_limit = matches!(self, Self::OverLimit(_));
+        let (Self::Impossible(message) | Self::OverLimit(message)) = self;
+        Failure { error: position.error(message), over_limit }
+    }
+}
 
 type Fallible<T = ()> = Result<T, Refusal>;
 
 impl From<clockstep::Error> for Refusal {
     fn from(error: clockstep::Error) -> Self {
-        Self(error.to_string())
+        Self::Impossible(error.to_string())
     }
 }

@@ -15,8 +15,6 @@ pub struct Plan<'a> {
     pub timestamps: BTreeMap<Txn, u64>,
     /// Every item that is named, with its initial value.
     pub items: BTreeMap<Name, Value>,
-    /// Given values that no step reads or writes by name. Any expression may use them.
-    pub constants: BTreeMap<Name, Value>,
 }
 
 impl<'a> Plan<'a> {
@@ -37,13 +35,9 @@ impl<'a> Plan<'a> {
             }
             _ => schedule.timestamps.clone(),
         };
-        let (mut items, mut constants) = (named_items(schedule), BTreeMap::new());
-        for (name, &number) in &schedule.initial {
-            if items.insert(name.clone(), Value::Known(number)).is_none() {
-                constants.insert(name.clone(), Value::Known(number));
-            }
-        }
-        Self { schedule, options, scripts, turns, timestamps, items, constants }
+        let mut items = named_items(schedule);
+        items.extend(schedule.initial.iter().map(|(name, &number)| (name.clone(), Value::Known(number))));
+        Self { schedule, options, scripts, turns, timestamps, items }
     }
 
     /// Says where the timestamps come from.

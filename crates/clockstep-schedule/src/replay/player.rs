@@ -21,8 +21,6 @@ pub struct Effect {
     pub skipped_under: Option<u64>,
     /// An item whose value is another's and uncommitted, with its writer.
     pub dirty: Option<(Name, Run)>,
-    /// A name in the expression that the transaction has no value for.
-    pub unread: Option<Name>,
 }
 
 /// One run of a transaction.
@@ -155,7 +153,7 @@ impl<'a> Player<'a> {
         let attempt = &mut self.attempts[run.0];
         attempt.touched.extend(items.iter().cloned());
         match &step.op {
-            Op::Read(_) | Op::Scan(..) if attempt.sealed => Err(Refusal(format!(
+            Op::Read(_) | Op::Scan(..) if attempt.sealed => Err(Refusal::Impossible(format!(
                 "T{0} reads after v{0}, but only writes may follow a validation",
                 step.txn
             ))),
@@ -183,17 +181,17 @@ impl<'a> Player<'a> {
                 })
             }
             Op::Write(item, expr) => {
-                let variable = attempt.variables.get(item).copied().unwrap_or_default();
-                let effect = expr.as_ref().map_or(Ok(Effect::default()), |expr| self.compute(run, expr))?;
-                self.write(run, item, effect.value.unwrap_or(variable).present(), effect)
+                let value = self.compute(run, expr.as_ref().unwrap_or(&Expr::Name(item.clone())))?;
+                self.write(run, item, value.present())
             }
-            Op::Delete(item) => self.write(run, item, Value::Absent, Effect::default()),
-            Op::Assign(name, expr) => {
-                let effect = self.compute(run, expr)?;
-                self.attempts[run.0].variables.insert(name.clone(), effect.value.unwrap_or_default());
-                Ok(Answer::Done(effect))
+            Op::Delete(item) => self.write(run, item, Value::Absent),
+            Op::Assign(_, expr) | Op::Display(expr) => {
+                let value = self.compute(run, expr)?;
+                if let Op::Assign(name, _) = &step.op {
+                    self.attempts[run.0].variables.insert(name.clone(), value);
+                }
+                Ok(Answer::Done(Effect { value: Some(value), ..Effect::default() }))
             }
-            Op::Display(expr) => self.compute(run, expr).map(Answer::Done),
             Op::Validate if self.habits.family == Family::Validation => self.validate(run, later),
             Op::Begin | Op::BeginReadOnly | Op::Validate => Ok(Answer::Done(Effect::default())),
             Op::Commit => self.commit(run),
@@ -231,25 +229,22 @@ impl<'a> Player<'a> {
         Ok(effect)
     }
 
-    fn compute(&mut self, run: Run, expr: &Expr) -> Fallible<Effect> {
+    fn compute(&mut self, run: Run, expr: &Expr) -> Fallible<Value> {
         self.budget.record(value::size(expr))?;
-        let (variables, mut unread) = (&self.attempt(run).variables, None);
-        let value = value::evaluate(expr, &mut |name| {
-            variables.get(name).or(self.plan.constants.get(name)).copied().unwrap_or_else(|| {
-                unread.get_or_insert_with(|| name.clone());
-                Value::Unknown
-            })
-        })?;
-        Ok(Effect { value: Some(value), unread, ..Effect::default() })
+        value::evaluate(expr, &|name| self.attempt(run).variables.get(name).copied().unwrap_or_default())
     }
 
-    fn write(&mut self, run: Run, item: &Name, value: Value, effect: Effect) -> Fallible<Answer> {
+    fn write(&mut self, run: Run, item: &Name, value: Value) -> Fallible<Answer> {
         let answer = self.stage.write(run, item.as_bytes(), value.encode().as_deref())?;
         self.finish(answer, |player, skipped_under| {
             let attempt = &mut player.attempts[run.0];
             attempt.variables.insert(item.clone(), value);
             attempt.written.insert(item.clone());
-            Ok(Effect { value: Some(value).filter(|&value| value != Value::Absent), skipped_under, ..effect })
+            Ok(Effect {
+                value: Some(value).filter(|&value| value != Value::Absent),
+                skipped_under,
+                ..Effect::default()
+            })
         })
     }
 

@@ -50,9 +50,6 @@ impl Player<'_> {
             let bond = if family == Family::Locking { "" } else { ", so it can only commit after that one" };
             return Some(format!("T{me} reads {item} from the uncommitted T{writer}{bond}."));
         }
-        if let Some(name) = &effect.unread {
-            return Some(format!("T{me} has not read or assigned {name}, so the result is unknown."));
-        }
         let counts = self.habits.lock_free_readers;
         match op {
             Op::Validate if family == Family::Validation => Some(format!("T{me} passes validation.")),

@@ -4,8 +4,8 @@
 use super::limits::FUTILE_RESTARTS;
 use super::plan::Plan;
 use super::player::{Answer, Effect, Player, item_name};
-use super::{Event, Fallible, Family, Outcome, Refusal, Replay, cycle, ending};
-use crate::{InputError, Op, Position, Step, Txn};
+use super::{Event, Failure, Fallible, Family, Outcome, Replay, cycle, ending};
+use crate::{Op, Position, Step, Txn};
 use clockstep::stage::Run;
 use clockstep::{Conflict, Rule};
 use std::collections::HashMap;
@@ -63,9 +63,9 @@ struct Scheduler<'a> {
     at: Position,
 }
 
-pub fn run(plan: &Plan) -> Result<Replay, InputError> {
-    let at = plan.schedule.steps.first().map_or(Position { line: 1, column: 1 }, |step| step.at);
-    let player = Player::new(plan).map_err(|Refusal(message)| InputError { at, message })?;
+pub fn run(plan: &Plan) -> Result<Replay, Failure> {
+    let at = Position::START;
+    let player = Player::new(plan).map_err(|refusal| refusal.at(at))?;
     let initial = player.state.clone();
     let (transactions, held_up, suspects, events) = Default::default();
     let mut scheduler = Scheduler { player, transactions, held_up, suspects, progress: 0, events, at };
@@ -74,7 +74,7 @@ pub fn run(plan: &Plan) -> Result<Replay, InputError> {
     let Scheduler { player, transactions, events, at, .. } = scheduler;
     played
         .and_then(|()| ending::conclude(&player, &transactions, initial, events))
-        .map_err(|Refusal(message)| InputError { at, message })
+        .map_err(|refusal| refusal.at(at))
 }
 
 impl<'a> Scheduler<'a> {

@@ -48,7 +48,7 @@ impl fmt::Display for Value {
 }
 
 /// Unknown if any operand is not a number.
-pub(super) fn evaluate(expr: &Expr, variable: &mut impl FnMut(&Name) -> Value) -> Fallible<Value> {
+pub(super) fn evaluate(expr: &Expr, variable: &impl Fn(&Name) -> Value) -> Fallible<Value> {
     let (left, operator, right) = match expr {
         Expr::Number(number) => return Ok(Value::Known(*number)),
         Expr::Name(name) => return Ok(variable(name)),
@@ -56,7 +56,7 @@ pub(super) fn evaluate(expr: &Expr, variable: &mut impl FnMut(&Name) -> Value) -
     };
     match (evaluate(left, variable)?, evaluate(right, variable)?) {
         (_, Value::Known(divisor)) if operator == Operator::Divide && divisor.is_zero() => {
-            Err(Refusal("division by zero".into()))
+            Err(Refusal::Impossible("division by zero".into()))
         }
         (Value::Known(left), Value::Known(right)) => match operator {
             Operator::Add => left.checked_add(right),
@@ -65,7 +65,7 @@ pub(super) fn evaluate(expr: &Expr, variable: &mut impl FnMut(&Name) -> Value) -
             Operator::Divide => left.checked_div(right),
         }
         .map(Value::Known)
-        .ok_or_else(|| Refusal(format!("overflow: the result is beyond ±{}", Number::MAX))),
+        .ok_or_else(|| Refusal::Impossible(format!("overflow: the result is beyond ±{}", Number::MAX))),
         _ => Ok(Value::Unknown),
     }
 }

@@ -1,0 +1,107 @@
+//! A replay as JSON. It is written piece by piece, one step, transaction or item a line.
+
+use clockstep_schedule::Op;
+use clockstep_schedule::replay::{Event, Fate, FinalItem, Outcome, Replay, Seen, Value, Version};
+use serde_json::{Value as Json, json};
+use std::io::{self, Write};
+
+/// Writes one object.
+pub fn write(replay: &Replay, out: &mut impl Write) -> io::Result<()> {
+    let (protocol, isolation) = (replay.options.protocol, replay.options.isolation);
+    writeln!(out, "{{\n  \"protocol\": \"{protocol}\",\n  \"isolation\": \"{isolation}\",")?;
+    array("notes", replay.assumptions.iter().map(|note| json!(note)), out)?;
+    array("steps", replay.events.iter().map(step), out)?;
+    ending(replay, out)?;
+    writeln!(out, "}}")
+}
+
+/// Writes an object's last fields: `transactions`, `items` and `serial_order`.
+pub fn ending(replay: &Replay, out: &mut impl Write) -> io::Result<()> {
+    array("transactions", replay.transactions.iter().map(transaction), out)?;
+    array("items", replay.items.iter().map(item), out)?;
+    writeln!(out, "  \"serial_order\": {}", json!(replay.serial_order))
+}
+
+/// Writes a field that is not its object's last.
+pub fn array(name: &str, elements: impl Iterator<Item = Json>, out: &mut impl Write) -> io::Result<()> {
+    write!(out, "  \"{name}\": [")?;
+    let mut separator = "";
+    for element in elements {
+        write!(out, "{separator}\n    {element}")?;
+        separator = ",";
+    }
+    writeln!(out, "{}],", if separator.is_empty() { "" } else { "\n  " })
+}
+
+/// One element of `steps`.
+pub fn step(event: &Event) -> Json {
+    let (op, item) = match &event.step.op {
+        Op::Begin | Op::BeginReadOnly => ("begin", None),
+        Op::Read(item) => ("read", Some(item)),
+        Op::Write(item, _) => ("write", Some(item)),
+        Op::Delete(item) => ("delete", Some(item)),
+        Op::Scan(..) => ("scan", None),
+        Op::Assign(..) | Op::Display(_) => ("compute", None),
+        Op::Validate => ("validate", None),
+        Op::Commit => ("commit", None),
+        Op::Abort => ("abort", None),
+    };
+    let mut step = json!({
+        "txn": event.step.txn,
+        "op": op,
+        "item": item.map(|item| &**item),
+        "text": event.step.to_string(),
+        "timestamp": event.timestamp,
+        "outcome": event.outcome.name(),
+        "reason": event.reason,
+    });
+    event.value.into_iter().for_each(|value| set_value(&mut step, value));
+    match (&event.step.op, event.outcome, &event.seen[..]) {
+        (_, Outcome::Wait(on), _) => step["waits_for"] = on.into(),
+        (_, Outcome::Abort(rule), _) => step["rule"] = rule.to_string().into(),
+        (Op::Read(_), _, [seen]) => step["from"] = seen.from.into(),
+        (Op::Scan(..), Outcome::Ok, seen) => step["rows"] = seen.iter().filter_map(row).collect(),
+        _ => {}
+    }
+    step
+}
+
+fn row(Seen { item, value, from }: &Seen) -> Option<Json> {
+    (*value != Value::Absent).then(|| json!({"item": **item, "value": number(*value), "from": from}))
+}
+
+fn transaction(fate: &Fate) -> Json {
+    let Fate { txn, timestamp, restarts, starved, .. } = fate;
+    json!({"txn": txn, "timestamp": timestamp, "status": fate.status.name(), "restarts": restarts, "starved": starved})
+}
+
+fn item(item: &FinalItem) -> Json {
+    let (rts, wts) = item.stamps.unzip();
+    let mut object = json!({"item": *item.item, "rts": rts, "wts": wts});
+    set_value(&mut object, item.value);
+    object["committed_value"] = number(item.committed_value);
+    if !item.versions.is_empty() {
+        object["versions"] = item.versions.iter().map(version).collect();
+    }
+    object
+}
+
+fn version((version, collectable): &(Version, bool)) -> Json {
+    let Version { wts, rts, writer, committed, .. } = version;
+    let mut object =
+        json!({"wts": wts, "rts": rts, "from": writer, "committed": committed, "collectable": collectable});
+    set_value(&mut object, version.value);
+    object
+}
+
+fn set_value(object: &mut Json, value: Value) {
+    object["value"] = number(value);
+    if value == Value::Absent {
+        object["absent"] = true.into();
+    }
+}
+
+/// Exact for an integer of 64 bits, and otherwise the nearest double. Null if it is no number.
+fn number(value: Value) -> Json {
+    if let Value::Known(_) = value { value.to_string().parse().unwrap_or_default() } else { Json::Null }
+}
