@@ -2,6 +2,7 @@
 
 mod flags;
 pub mod json;
+mod page;
 mod report;
 mod sheet;
 mod state_columns;
@@ -45,6 +46,8 @@ enum Format {
     Table,
     Json,
     Markdown,
+    /// One page on which to step through the schedule
+    Html,
     /// The precedence graph of what ran, for Graphviz
     Dot,
 }
@@ -58,6 +61,10 @@ pub fn run(arguments: &Arguments, out: &mut impl Write) -> Result<()> {
         Format::Table => report::terminal(&replay, out),
         Format::Json => json::write(&replay, out),
         Format::Markdown => report::markdown(&replay, out),
+        Format::Html => {
+            page::check_size(&replay).map_err(|error| loaded.error(error))?;
+            page::write(&replay, out)
+        }
         Format::Dot => {
             let precedence = replay.precedence();
             graph::dot(&precedence, &precedence.order_or_cycle().err().unwrap_or_default(), out)

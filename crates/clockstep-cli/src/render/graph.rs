@@ -4,6 +4,7 @@ use super::{Tone, escape};
 use clockstep_schedule::classify::{COMPLETE_UP_TO, Conflict, Edge, Graph};
 use std::f64::consts::PI;
 use std::io::{self, Write};
+use unicode_width::UnicodeWidthStr;
 
 /// An edge is labelled with at most this many items.
 pub const LABELLED_ITEMS: usize = 3;
@@ -68,7 +69,7 @@ impl Layout {
     fn extent(&self) -> Point {
         match self.nodes {
             ..=2 => (120.0, 0.0),
-            nodes => (125.0 + 9.0 * nodes as f64, 45.0 + 13.0 * nodes as f64),
+            nodes => (92.0 + 20.0 * nodes as f64, 48.0 + 10.0 * nodes as f64),
         }
     }
 
@@ -119,10 +120,16 @@ impl Layout {
             Some((end, _)) => format!("{}…", &label[..end]),
             None => label.into(),
         };
+        let room = 10 * shown.width() + if shown.is_empty() { 0 } else { 8 };
+        let backing = format!(
+            r#"<rect x="{:.0}" y="{:.0}" width="{room}" height="20" rx="8"/>"#,
+            x - room as f64 / 2.0,
+            y - 10.0
+        );
         let [start, bend, base, tip, left, right] =
             [start, bend, base, tip, wing(0.5), wing(-0.5)].map(|(x, y)| format!("{x:.1},{y:.1}"));
         format!(
-            r#"<g class="arrow {}"><title>{}</title><path d="M{start}Q{bend} {base}"/><polygon points="{tip} {left} {right}"/><text x="{x:.0}" y="{y:.0}">{}</text></g>"#,
+            r#"<g class="arrow {}"><title>{}</title><path d="M{start}Q{bend} {base}"/><polygon points="{tip} {left} {right}"/>{backing}<text x="{x:.0}" y="{y:.0}">{}</text></g>"#,
             tone.class(),
             escape::html(label),
             escape::html(&shown)

@@ -115,9 +115,9 @@ test("the graph grows, and loses the edges of a transaction that aborts", () =>
   }));
 
 for (const [protocol, state] of Object.entries({
-  mvto: "A initial WTS 0 · RTS 1 T2 WTS 2 · RTS 2",
+  mvto: "A A@0 initial · RTS 1 A@2 T2 · RTS 2",
   occ: "T1 A T2 A",
-  "2pl": "A S T1 X T2",
+  "2pl": "A T1 shared T2 exclusive",
 })) {
   test(`the state under ${protocol} is its family's, also after stepping back`, () =>
     withPage(`explain --protocol ${protocol}`, LATE_WRITE, async (page) => {

@@ -10,19 +10,30 @@ const LISTED: usize = 8;
 
 /// For the moment before the first step.
 pub fn start() -> String {
-    caption("faint", "Start", "Nothing has run yet.", "Step with the arrow keys or the buttons, or click a row.")
+    caption(
+        "faint",
+        "Start",
+        "Nothing has run yet.",
+        "Step with the arrow keys or the buttons, or click a row.",
+    )
 }
 
 /// For `moment`, whose event met the state `before`. The last one adds the conclusion.
 pub fn step(replay: &Replay, moment: usize, before: &State) -> String {
     let event = &replay.events[moment - 1];
-    let rule = event.reason.clone().or_else(|| comparison(replay, event, before)).unwrap_or_else(|| plain(event));
+    let rule =
+        event.reason.clone().or_else(|| comparison(replay, event, before)).unwrap_or_else(|| plain(event));
     let mut changes = Vec::from_iter(event.changes.iter().filter_map(words::change).take(LISTED + 1));
     changes.iter_mut().skip(LISTED).for_each(|last| *last = "…".into());
     let changes = (!changes.is_empty()).then(|| format!("Changes: {}.", changes.join(", ")));
     let conclusion = (moment == replay.events.len()).then(|| summary::conclusion(replay));
     let heading = format!("T{}: {}", event.step.txn, words::step(event, None));
-    caption(words::tone(event).class(), &heading, &rule, &Vec::from_iter(changes.into_iter().chain(conclusion)).join(" "))
+    caption(
+        words::tone(event).class(),
+        &heading,
+        &rule,
+        &Vec::from_iter(changes.into_iter().chain(conclusion)).join(" "),
+    )
 }
 
 fn caption(class: &str, heading: &str, rule: &str, detail: &str) -> String {
@@ -32,16 +43,21 @@ fn caption(class: &str, heading: &str, rule: &str, detail: &str) -> String {
 
 /// The timestamps that let a read or a write proceed. The replay gives a reason only when they do not.
 fn comparison(replay: &Replay, event: &Event, before: &State) -> Option<String> {
-    let (Op::Read(name) | Op::Write(name, _) | Op::Delete(name), Outcome::Ok) = (&event.step.op, event.outcome) else {
+    let (Op::Read(name) | Op::Write(name, _) | Op::Delete(name), Outcome::Ok) =
+        (&event.step.op, event.outcome)
+    else {
         return None;
     };
     let (item, txn) = (&before.items[name], event.step.txn);
     let ts = format!("TS(T{txn}) = {}", event.timestamp);
     match (replay.family, event.seen.first()) {
-        (Family::SingleVersion, Some(_)) => Some(format!("{ts} ≥ WTS({name}) = {}, so the read proceeds.", item.wts)),
-        (Family::SingleVersion, None) => {
-            Some(format!("{ts} ≥ RTS({name}) = {} and ≥ WTS({name}) = {}, so the write proceeds.", item.rts, item.wts))
+        (Family::SingleVersion, Some(_)) => {
+            Some(format!("{ts} ≥ WTS({name}) = {}, so the read proceeds.", item.wts))
         }
+        (Family::SingleVersion, None) => Some(format!(
+            "{ts} ≥ RTS({name}) = {} and ≥ WTS({name}) = {}, so the write proceeds.",
+            item.rts, item.wts
+        )),
         (Family::Multiversion, seen) => {
             let version = item.versions.values().rfind(|version| version.wts <= event.timestamp)?;
             let (wts, rts) = (version.wts, version.rts?);
@@ -53,9 +69,10 @@ fn comparison(replay: &Replay, event: &Event, before: &State) -> Option<String> 
             }
         }
         (Family::Locking, _) => event.changes.iter().find_map(|change| match change {
-            Change::Held(_, _, Some(mode)) => {
-                Some(format!("No other lock on {name} is in the way, so T{txn} gets its {} lock.", words::mode(*mode)))
-            }
+            Change::Held(_, _, Some(mode)) => Some(format!(
+                "No other lock on {name} is in the way, so T{txn} gets its {} lock.",
+                words::mode(*mode)
+            )),
             _ => None,
         }),
         (Family::Validation, _) => None,
@@ -65,7 +82,9 @@ fn comparison(replay: &Replay, event: &Event, before: &State) -> Option<String> 
 fn plain(event: &Event) -> String {
     let txn = event.step.txn;
     match (&event.step.op, event.seen.first().map(|seen| seen.from)) {
-        _ if event.outcome == Outcome::Dropped => format!("T{txn} has been aborted, so this step does not run."),
+        _ if event.outcome == Outcome::Dropped => {
+            format!("T{txn} has been aborted, so this step does not run.")
+        }
         (Op::Begin | Op::BeginReadOnly, _) => format!("T{txn} begins with TS(T{txn}) = {}.", event.timestamp),
         (Op::Read(item), Some(Some(writer))) => format!("T{txn} reads {item} as T{writer} wrote it."),
         (Op::Read(item), _) => format!("T{txn} reads the initial {item}."),

@@ -22,7 +22,8 @@ pub fn check_size(replay: &Replay) -> Result<(), InputError> {
             (reads, READS, "items read or scanned"),
         ];
         if let Some((_, limit, what)) = counts.into_iter().find(|(count, limit, _)| count > limit) {
-            let message = format!("a page holds at most {limit} {what}; use --format table, markdown or json");
+            let message =
+                format!("a page holds at most {limit} {what}; use --format table, markdown or json");
             return Err(InputError { at: event.step.at, message });
         }
     }

@@ -68,7 +68,8 @@ mod tests {
             }
         }
         for protocol in clockstep::Protocol::all() {
-            let replay = replay::replay(&schedule, replay::Options { protocol, ..Default::default() }).unwrap();
+            let replay =
+                replay::replay(&schedule, replay::Options { protocol, ..Default::default() }).unwrap();
             let mut page = Vec::new();
             super::write(&replay, &mut page).unwrap();
             let page = String::from_utf8(page).unwrap();

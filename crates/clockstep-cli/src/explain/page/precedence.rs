@@ -40,9 +40,13 @@ impl Precedence {
         let cycle = graph.order_or_cycle().err().unwrap_or_default();
         // An edge lingers for the moment that removes it, since it is often the cause. Current ones replace it.
         let lingering = self.previous.iter().map(|edge| (edge, Tone::Faint));
-        let current = graph.edges.iter().map(|edge| (edge, if cycle.contains(edge) { Tone::Bad } else { Tone::Plain }));
+        let current =
+            graph.edges.iter().map(|edge| (edge, if cycle.contains(edge) { Tone::Bad } else { Tone::Plain }));
         let arrows = lingering.chain(current).map(|(edge, tone)| {
-            ((edge.from, edge.to), self.layout.arrow(node(edge.from), node(edge.to), &label(&edge.conflicts), tone))
+            (
+                (edge.from, edge.to),
+                self.layout.arrow(node(edge.from), node(edge.to), &label(&edge.conflicts), tone),
+            )
         });
         self.arrows.shoot(moment, arrows);
         self.previous = graph.edges;
@@ -51,7 +55,7 @@ impl Precedence {
     /// A heading, the drawing and its legend.
     pub fn markup(&self) -> String {
         let drawing = self.layout.frame(&(self.arrows.markup("g") + &self.nodes.markup("g")));
-        let legend = r#"<span class="good">committed</span> <span class="warning">waiting</span> <span class="bad">aborted</span> dashed: rolled back"#;
+        let legend = r#"<span class="good">committed</span> <span class="warning">waiting</span> <span class="bad">aborted</span> <span>dashed: undone</span>"#;
         format!("<h2>Precedence graph <small>{legend}</small></h2>{drawing}")
     }
 }

@@ -60,7 +60,11 @@ impl Progress {
             _ => {}
         }
         self.runs.insert(txn, Run { status, timestamp: event.timestamp, written });
-        self.so_far.transactions.iter_mut().filter(|fate| fate.txn == txn).for_each(|fate| fate.status = status);
+        self.so_far
+            .transactions
+            .iter_mut()
+            .filter(|fate| fate.txn == txn)
+            .for_each(|fate| fate.status = status);
         self.order_writers(txn);
     }
 
@@ -72,11 +76,14 @@ impl Progress {
             let has_effect = match self.so_far.family {
                 Family::Multiversion => {
                     let versions = state.versions.values();
-                    *writers = versions.filter_map(|version| Some((version.writer?, version.committed))).collect();
+                    *writers =
+                        versions.filter_map(|version| Some((version.writer?, version.committed))).collect();
                     continue;
                 }
                 Family::SingleVersion => true,
-                Family::Locking if run.status == Status::Active => Lock::mode_of(txn, &state.held) == Some(Mode::Exclusive),
+                Family::Locking if run.status == Status::Active => {
+                    Lock::mode_of(txn, &state.held) == Some(Mode::Exclusive)
+                }
                 Family::Locking | Family::Validation => run.status == Status::Committed,
             };
             if !run.written.contains(&item.item) {
@@ -108,11 +115,20 @@ mod tests {
             let text = String::from_iter((0..10).map(|_| step(&mut rng)));
             let schedule = notation::parse(&text).unwrap();
             for protocol in clockstep::Protocol::all() {
-                let options = replay::Options { protocol, restart: rng.bool(), commit: rng.bool(), ..Default::default() };
+                let options = replay::Options {
+                    protocol,
+                    restart: rng.bool(),
+                    commit: rng.bool(),
+                    ..Default::default()
+                };
                 let replay = replay::replay(&schedule, options).unwrap();
                 let mut progress = Progress::new(&replay);
                 replay.events.iter().for_each(|event| progress.advance(event));
-                assert_eq!(progress.graph().edges, replay.precedence().edges, "seed {seed}: {text} {options:?}");
+                assert_eq!(
+                    progress.graph().edges,
+                    replay.precedence().edges,
+                    "seed {seed}: {text} {options:?}"
+                );
                 edges += progress.graph().edges.len();
             }
         }

@@ -22,15 +22,19 @@ pub fn table(replay: &Replay) -> String {
 fn cell(event: &Event) -> String {
     let class = words::tone(event).class();
     let [request, answer] = [request(event), words::step(event, None)].map(|text| escape::html(&text));
-    format!(r#"<td class="step"><span class="request">{request}</span><span class="answer {class}">{answer}</span>"#)
+    format!(
+        r#"<td class="step"><span class="request">{request}</span><span class="answer {class}">{answer}</span>"#
+    )
 }
 
-/// Nothing for what only the protocol brings about.
+/// Only dots for what only the protocol brings about.
 fn request(event: &Event) -> String {
     match (&event.step.op, event.outcome) {
-        _ if event.is_restart() => String::new(),
-        (Op::Abort, Outcome::Abort(_)) => String::new(),
-        (Op::Scan(from, to), _) => format!("s({}..{})", from.as_deref().unwrap_or(""), to.as_deref().unwrap_or("")),
+        _ if event.is_restart() => "…".into(),
+        (Op::Abort, Outcome::Abort(_)) => "…".into(),
+        (Op::Scan(from, to), _) => {
+            format!("s({}..{})", from.as_deref().unwrap_or(""), to.as_deref().unwrap_or(""))
+        }
         _ => words::step(&Event { outcome: Outcome::Ok, value: None, ..event.clone() }, None),
     }
 }
