@@ -38,7 +38,8 @@ fn a_mistake_is_shown_with_its_file_line_column_and_caret() {
     let file = tempfile::NamedTempFile::new().unwrap();
     std::fs::write(&file, "r1(A)\r\nw2(A c1\r\n").unwrap();
     let path = file.path().to_str().unwrap();
-    let expected = format!("error: {path}: line 2, column 6: expected `)`, found `c1`\n  w2(A c1\n       ^\n");
+    let expected =
+        format!("error: {path}: line 2, column 6: expected `)`, found `c1`\n  w2(A c1\n       ^\n");
     assert_eq!(refusal(&[path], b""), expected);
 }
 
@@ -59,7 +60,10 @@ fn a_long_line_is_clipped_around_the_caret() {
 #[test]
 fn control_characters_do_not_reach_the_terminal() {
     let message = refusal(&[], "r1(A) \x1b[2J \u{202E}".as_bytes());
-    assert!(message.contains("control character U+001B") && !message.contains(['\x1b', '\u{202E}']), "{message}");
+    assert!(
+        message.contains("control character U+001B") && !message.contains(['\x1b', '\u{202E}']),
+        "{message}"
+    );
 }
 
 #[test]

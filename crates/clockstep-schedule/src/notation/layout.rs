@@ -3,7 +3,7 @@
 use super::cursor::{Cursor, is_blank};
 use super::draft::Draft;
 use super::table::{Clock, Columns, Rows};
-use super::{Result, glyph, prose, sequence};
+use super::{Result, glyph, limits, prose, sequence};
 use crate::{Position, Schedule};
 
 /// Reads a text line by line.
@@ -13,7 +13,8 @@ pub struct Reader {
     columns: Option<Columns>,
     rows: Rows,
     list_numbers: Clock,
-    /// The first title that has a digit, and so could be a mistyped step.
+    title_lines: usize,
+    /// The warning about the first title that could have been meant as something else.
     doubtful_title: Option<String>,
 }
 
@@ -47,6 +48,10 @@ impl Reader {
                 error.message += "; if this line is a title, put # before it";
             }
             return Err(error);
+        }
+        self.title_lines += 1;
+        if self.title_lines > limits::TITLE_LINES {
+            return Err(line.error(format!("there is no step after {} lines of prose", limits::TITLE_LINES)));
         }
         self.draft.wrappers.truncate(wrappers);
         self.list_numbers = Clock::default();
@@ -82,6 +87,6 @@ impl Reader {
 fn list_marker<'a>(line: &mut Cursor<'a>) -> Option<Cursor<'a>> {
     let start = *line;
     let is_bullet = ["-", "*", "•"].iter().any(|bullet| line.eat(bullet));
-    let is_marker = is_bullet || line.digits().is_some() && (line.eat(".") || line.eat(")"));
+    let is_marker = is_bullet || line.digits().is_some() && (line.eat(".") || line.eat(")") || line.eat(":"));
     (is_marker && line.touching().is_some_and(is_blank)).then(|| start.until(*line))
 }

@@ -8,6 +8,8 @@ pub const STEPS: usize = 200_000;
 pub const NAME_CHARS: usize = 64;
 /// Levels of brackets, and of operators in an expression.
 pub const DEPTH: usize = 100;
+/// Lines of prose before the first step.
+pub const TITLE_LINES: usize = 100;
 /// The highest number of a transaction.
 pub const TRANSACTION: u32 = 999_999_999;
 /// The highest timestamp. It leaves room for the timestamps of restarts.

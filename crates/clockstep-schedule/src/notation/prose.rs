@@ -23,7 +23,11 @@ pub fn is_filler(original: &str, line: Cursor) -> bool {
 pub fn may_be_title(line: Cursor) -> bool {
     let mut rest = line.without_comment();
     let is_technical = |next: char| matches!(next, '=' | '<' | '@') || next.is_control() && next != '\t';
-    if rest.chars().any(is_technical) || starts_row(rest) || starts_with_misspelt_verb(rest) {
+    if rest.chars().any(is_technical)
+        || is_one_step(rest)
+        || starts_row(rest)
+        || starts_with_misspelt_verb(rest)
+    {
         return false;
     }
     while rest.len() > 0 {
@@ -36,8 +40,15 @@ pub fn may_be_title(line: Cursor) -> bool {
     true
 }
 
-/// Whether a title starts with something like `HW3` or `x1A`, which might still be meant as a step.
-pub fn is_doubtful_title(mut line: Cursor) -> bool {
+/// Whether a title might still be meant as a step, like `x1A`, or as timestamps, like `Timestamps 5 and 3`.
+pub fn is_doubtful_title(line: Cursor) -> bool {
+    let text = String::from_iter(line.without_comment().chars()).to_lowercase();
+    starts_with_code(line)
+        || text.split_once("timestamp").is_some_and(|(_, rest)| rest.contains(char::is_numeric))
+}
+
+/// Whether the first word mixes letters and digits.
+fn starts_with_code(mut line: Cursor) -> bool {
     let word = line.run(char::is_alphanumeric);
     word.contains(char::is_alphabetic) && word.contains(char::is_numeric)
 }
@@ -45,6 +56,10 @@ pub fn is_doubtful_title(mut line: Cursor) -> bool {
 /// Whether a line begins like a sentence.
 pub fn starts_with_words(mut line: Cursor) -> bool {
     line.run(char::is_alphabetic).len() > 2 && line.touching() == Some(' ')
+}
+
+fn is_one_step(mut line: Cursor) -> bool {
+    step(&mut line).is_some_and(|typed| typed.is_ok()) && !line.chars().any(char::is_alphanumeric)
 }
 
 fn starts_row(mut line: Cursor) -> bool {
@@ -64,7 +79,7 @@ fn starts_with_misspelt_verb(mut line: Cursor) -> bool {
 fn is_numbered_step(text: Cursor) -> bool {
     match step(&mut text.clone()) {
         Some(Ok(typed)) => typed.txn.is_some(),
-        Some(Err(_)) => is_doubtful_title(text) && !matches!(text.peek(), Some('S' | 's')),
+        Some(Err(_)) => starts_with_code(text) && !matches!(text.peek(), Some('S' | 's')),
         None => false,
     }
 }

@@ -1,6 +1,6 @@
 //! Steps one after another, as in a line or a cell, with the labels, values and timestamps among them.
 
-use super::cursor::{Cursor, is_blank};
+use super::cursor::{Cursor, Digits, is_blank};
 use super::draft::Draft;
 use super::expression::{expression, number, starts_number};
 use super::glyph::ARROW;
@@ -150,10 +150,11 @@ impl Sequence<'_> {
 
     fn add(&mut self, typed: Typed, text: Cursor) -> Result<Phrase> {
         let Some(txn) = typed.txn.map(|txn| txn.txn()).transpose()?.or(self.owner) else {
-            let example = "expected a step such as r1(A) or T1: A := A + 1";
-            return Err(
-                text.error(format!("{} names no transaction: {example}; {LOST_COLUMNS}", text.quoted()))
-            );
+            let advice = match typed.ops[..] {
+                [Op::Assign(..)] => "expected T1: before an assignment, or = in an initial value".into(),
+                _ => format!("expected a step such as r1(A); {LOST_COLUMNS}"),
+            };
+            return Err(text.error(format!("{} names no transaction: {advice}", text.quoted())));
         };
         self.check_owner(txn, text)?;
         // After another transaction's step, it is no longer clear whose a bare one would be.
@@ -171,7 +172,7 @@ impl Sequence<'_> {
 }
 
 /// `T1:` or `T1 =`.
-fn prefix(cursor: &mut Cursor) -> Option<super::cursor::Digits> {
+fn prefix(cursor: &mut Cursor) -> Option<Digits> {
     let txn = cursor.transaction()?;
     (!cursor.clone().eat(":=") && (cursor.eat(":") || cursor.eat("="))).then_some(txn)
 }

@@ -36,6 +36,13 @@ fn names_and_numbers_are_bounded() {
 }
 
 #[test]
+fn a_text_of_prose_is_refused_early() {
+    let title = "Some words\n".repeat(limits::TITLE_LINES);
+    assert_eq!(read(&format!("{title}c1")).steps.len(), 1);
+    assert_all_refused("100 lines of prose", &[&format!("{title}‸More words\nc1")]);
+}
+
+#[test]
 fn depth_is_bounded() {
     let [open, close, sum] = ["(", ")", "+1"].map(|part| part.repeat(limits::DEPTH));
     assert_eq!(read(&format!("{open}w1(X={open}1{close}) w1(X=1{sum}){close}")).steps.len(), 2);

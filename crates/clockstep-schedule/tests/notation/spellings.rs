@@ -103,6 +103,14 @@ fn a_mistyped_step_does_not_pass_for_a_title() {
 }
 
 #[test]
+fn timestamps_in_prose_are_not_dropped_in_silence() {
+    assert_eq!(
+        read("Timestamps 5 and 3\nc1 c2").warnings,
+        ["line 1, `Timestamps 5 and 3`, is taken as a title"]
+    );
+}
+
+#[test]
 fn locks_are_refused() {
     assert_all_refused(
         "lock and unlock",

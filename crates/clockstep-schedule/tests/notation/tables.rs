@@ -20,6 +20,7 @@ fn markdown_columns() {
 fn csv_columns() {
     assert_all_are_the_example(&[
         "T1,T2\nR(A),\n,W(A)\nC,\n,\n",
+        "Time,T1,T2\n1E+00,R(A),\n2.0,,W(A)\n３,C,",
         "sep=;\nReport;;\nt2;t1;\n;R(A);\nW(A);;\n;C;",
         "\"Time\",\"T1\",\"T2\",\"Notes\"\n\"t1\",\"read(T1, A)\",\"\",\"a \"\"b\"\", c\"\nt2,,,\nt3,,W(A),abort?\nt4,C",
         "#,Transaction 1,Transaction 2\n9,R(A),\n10,,W(A)\n11,C,",
@@ -82,6 +83,8 @@ fn a_table_that_lost_its_columns_is_refused() {
             "‸R(A)\nW(A)",
             "T1 T2\nr1(A)\n‸w2(A)",
             "T1: R(A) C\nT2: ‸W(A)",
+            "b1 b2\nT1: R(A) W(A)\nT2: ‸W(A)\nc1 c2",
+            "‸read A\nw2(A)",
             "T1\tT2\nR(A)\t\n        ‸W(A)",
             "T1 | T2\n‸| R(A) | |",
             "T1:\tR(A)\t\tC\n‸T2:        W(A)",
@@ -105,7 +108,10 @@ fn steps_of_unknown_owner_are_refused() {
         "no transaction heads",
         &["T1,T2\n,,‸W(A)", "T1,T2,TB\n,,‸W(A)", "Time,T1,T2\n‸R(A),"],
     );
-    assert_all_refused("not clearly under", &["T1          T2\n     ‸R(A)", "T1   T2\n‸R(A) W(A)"]);
+    assert_all_refused(
+        "not clearly under",
+        &["T1          T2\n     ‸R(A)", "T1   T2\n‸R(A) W(A)", "T1     T2\n‸A := 1 B := 2"],
+    );
     assert_all_refused("tab has no certain width", &["T1      T2\nR(A)\n‸\tW(A)"]);
     assert_all_refused("two columns", &["T1,‸T1\nR(A),"]);
 }

@@ -1,9 +1,9 @@
 //! Finds the column of each piece of text in a table that is aligned with spaces.
 
 use super::{cells, clock::Clock};
+use crate::InputError;
 use crate::notation::Result;
 use crate::notation::cursor::{Cursor, is_blank};
-use crate::notation::step::{starts_step, step};
 use std::ops::Range;
 
 /// The pieces of a row, each with the index of its heading. A step's number without a heading has none.
@@ -22,9 +22,7 @@ pub fn place<'a>(mut row: Cursor<'a>, headings: &[Range<u32>]) -> Result<Vec<(Op
     });
     pieces.extend(number.map(|number| (None, number)));
     for piece in cells::spaced(row, 2).filter(|piece| piece.len() > 0) {
-        let Some(column) = column_of(piece, headings) else {
-            return Err(piece.error(format!("{} is not clearly under one heading; align it", piece.quoted())));
-        };
+        let column = column_of(piece, headings).ok_or_else(|| unclear(piece))?;
         pieces.push((Some(column), piece));
     }
     Ok(pieces)
@@ -43,15 +41,11 @@ fn column_of(piece: Cursor, headings: &[Range<u32>]) -> Option<usize> {
             let is_clear = left.max(right) > 2 * left.min(right) + 1;
             is_clear.then_some(if left < right { first - 1 } else { first })
         }
-        // One long step may run on under the next heading, but a second step there would be that one's.
-        _ => (extent.start == headings[first].start && !has_second_step(piece)).then_some(first),
+        _ => (extent.start == headings[first].start).then_some(first),
     }
 }
 
-fn has_second_step(piece: Cursor) -> bool {
-    let mut rest = piece;
-    match step(&mut rest) {
-        Some(Ok(_)) if !matches!(rest.peek(), Some(':' | '=')) => rest.chars().any(char::is_alphanumeric),
-        _ => cells::spaced(piece, 1).skip(1).any(starts_step),
-    }
+/// The error for text that could belong to either of two columns.
+pub fn unclear(piece: Cursor) -> InputError {
+    piece.error(format!("{} is not clearly under one heading; align it", piece.quoted()))
 }

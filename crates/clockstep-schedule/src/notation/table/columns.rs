@@ -137,8 +137,11 @@ impl Columns {
         for (column, text) in cells.into_iter().filter(|(_, text)| text.len() > 0) {
             match column.map(|column| (column, self.roles.get(column).copied().unwrap_or(Role::Unnamed))) {
                 Some((column, Role::Steps(txn))) => {
-                    if sequence::cell(text, txn, draft)?.is_empty() {
-                        continue;
+                    let Some(last) = sequence::cell(text, txn, draft)?.pop() else { continue };
+                    // One long step may run on under the next heading, but none may start there.
+                    let next = self.extents.get(column + 1).filter(|_| self.delimiter.is_none());
+                    if next.is_some_and(|next| last.extent.start >= next.start) {
+                        return Err(aligned::unclear(text));
                     }
                     if let Some((_, other)) =
                         first_step.replace((column, text)).filter(|&(at, _)| at != column)
@@ -153,7 +156,9 @@ impl Columns {
                 }
                 Some((_, Role::Notes)) => {}
                 Some((_, Role::Unknown)) if !starts_step(text) => {}
-                Some((_, Role::Time)) if !starts_step(text) => time = Some(text),
+                Some((_, Role::Time)) if Clock::time(text).is_some() || !starts_step(text) => {
+                    time = Some(text)
+                }
                 Some((0 | 1, Role::Unnamed)) | None if Clock::time(text).is_some() => time = Some(text),
                 _ => {
                     let message =

@@ -7,7 +7,7 @@ use crate::notation::cursor::{Cursor, is_blank};
 use crate::notation::draft::Draft;
 use crate::notation::sequence::{self, Phrase};
 use crate::notation::{LOST_COLUMNS, Result};
-use crate::{Position, Txn};
+use crate::{Op, Position, Txn};
 use std::collections::HashSet;
 use std::ops::Range;
 
@@ -67,8 +67,15 @@ impl Rows {
         let mut seen = HashSet::new();
         let repeated = rows.iter().find(|row| !seen.insert(row.txn));
         let has_long_row = rows.iter().any(|row| row.slots.len() > 1);
+        // Amid other steps, `T1: A := A + 1; w1(A)` is just the next line.
+        let stands_alone = || {
+            draft.steps[..steps.start]
+                .iter()
+                .rev()
+                .all(|step| matches!(step.op, Op::Begin | Op::BeginReadOnly))
+        };
         let is_table = match repeated {
-            None => is_staggered(&rows) || has_long_row && steps.len() == draft.steps.len(),
+            None => is_staggered(&rows) || has_long_row && stands_alone(),
             Some(row) if has_long_row && is_staggered(&rows) => {
                 return Err(row.at.error(format!("T{} has two rows in this table; join them", row.txn)));
             }
