@@ -4,6 +4,11 @@ mod bench;
 mod stress;
 mod text;
 mod workers;
+mod check;
+mod compare;
+mod explain;
+mod input;
+mod render;
 
 use clap::{Parser, Subcommand};
 use std::io::{self, Write};
@@ -21,6 +26,9 @@ struct Cli {
 enum Command {
     Bench(bench::Arguments),
     Stress(stress::Arguments),
+    Check(check::Arguments),
+    Compare(compare::Arguments),
+    Explain(explain::Arguments),
 }
 
 fn main() -> ExitCode {
@@ -28,6 +36,9 @@ fn main() -> ExitCode {
     let outcome = match Cli::parse().command {
         Command::Bench(arguments) => bench::run(&arguments, &mut out),
         Command::Stress(arguments) => stress::run(&arguments, &mut out),
+        Command::Check(arguments) => check::run(&arguments, &mut out),
+        Command::Compare(arguments) => compare::run(&arguments, &mut out),
+        Command::Explain(arguments) => explain::run(&arguments, &mut out),
     };
     let flushed = out.flush().map_err(anyhow::Error::from);
     match outcome.and(flushed) {
@@ -35,7 +46,7 @@ fn main() -> ExitCode {
         Err(error) if is_closed_pipe(&error) => ExitCode::SUCCESS,
         Err(error) => {
             let _ = writeln!(io::stderr(), "error: {error:#}");
-            ExitCode::FAILURE
+            if error.is::<input::Unreadable>() { ExitCode::from(2) } else { ExitCode::FAILURE }
         }
     }
 }
