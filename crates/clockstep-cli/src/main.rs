@@ -1,14 +1,13 @@
 //! The `clockstep` command.
 
 mod bench;
-mod stress;
-mod text;
-mod workers;
 mod check;
 mod compare;
 mod explain;
 mod input;
 mod render;
+mod stress;
+mod workers;
 
 use clap::{Parser, Subcommand};
 use std::io::{self, Write};
@@ -24,11 +23,11 @@ struct Cli {
 
 #[derive(Subcommand)]
 enum Command {
-    Bench(bench::Arguments),
-    Stress(stress::Arguments),
+    Explain(explain::Arguments),
     Check(check::Arguments),
     Compare(compare::Arguments),
-    Explain(explain::Arguments),
+    Bench(bench::Arguments),
+    Stress(stress::Arguments),
 }
 
 fn main() -> ExitCode {
