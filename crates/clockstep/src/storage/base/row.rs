@@ -63,7 +63,7 @@ pub fn history_wts(stored: &[u8]) -> Option<Ts> {
 pub fn encode(ts: Ts, value: Option<&[u8]>) -> Slice {
     let mut head = [if value.is_some() { PRESENT } else { DELETED }; 9];
     head[1..].copy_from_slice(&ts.to_le_bytes());
-    byteview::ByteView::fused(&head, value.unwrap_or_default()).into()
+    [&head, value.unwrap_or_default()].concat().into()
 }
 
 pub fn decode(stored: &[u8]) -> Option<(Ts, Option<&[u8]>)> {

@@ -4,8 +4,8 @@ use super::damage;
 use crate::model::{Error, ErrorKind, Result};
 use crate::storage::files;
 use lsm_tree::compaction::{Factory, Leveled};
-use lsm_tree::config::{HashRatioPolicy, PinningPolicy};
-use lsm_tree::{AbstractTree, AnyIngestion, AnyTree, Cache, Config, DescriptorTable, Guard};
+use lsm_tree::config::{CompressionPolicy, HashRatioPolicy, PinningPolicy};
+use lsm_tree::{AbstractTree, AnyIngestion, AnyTree, Cache, CompressionType, Config, DescriptorTable, Guard};
 use lsm_tree::{SeqNo, SequenceNumberCounter, Slice};
 use std::ops::RangeBounds;
 use std::path::PathBuf;
@@ -46,6 +46,8 @@ impl Tree {
             .index_block_partitioning_policy(PinningPolicy::all(true))
             .filter_block_pinning_policy(PinningPolicy::all(false))
             .index_block_pinning_policy(PinningPolicy::all(false))
+            // Its default depends on a feature that another crate can turn on, and the files must not.
+            .data_block_compression_policy(CompressionPolicy::all(CompressionType::None))
             .data_block_hash_ratio_policy(HashRatioPolicy::all(1.33))
             .with_compaction_filter_factory(Some(filter));
         let damage = OnceLock::new();
