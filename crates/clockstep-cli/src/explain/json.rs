@@ -103,5 +103,6 @@ fn set_value(object: &mut Json, value: Value) {
 
 /// Exact for an integer of 64 bits, and otherwise the nearest double. Null if it is no number.
 fn number(value: Value) -> Json {
-    if let Value::Known(_) = value { value.to_string().parse().unwrap_or_default() } else { Json::Null }
+    let text = value.to_string();
+    text.parse::<i64>().map(Json::from).or_else(|_| text.parse::<f64>().map(Json::from)).unwrap_or_default()
 }

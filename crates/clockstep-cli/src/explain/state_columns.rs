@@ -91,9 +91,7 @@ impl<'a> StateColumn<'a> {
 pub fn legend(replay: &Replay) -> &'static str {
     match replay.family {
         Family::SingleVersion => "RTS and WTS are the largest timestamps that read and wrote the item.",
-        Family::Multiversion => {
-            "0/2 is a version with WTS 0 and RTS 2, in brackets until it is committed. X@0 names it."
-        }
+        Family::Multiversion => "X@0 is X's version with WTS 0. Uncommitted versions are in brackets.",
         Family::Validation => "RS and WS are the read set and the write set.",
         Family::Locking if replay.has_versions => {
             "S is a shared lock and X an exclusive one, in brackets while queued. Versions go by commit counter."

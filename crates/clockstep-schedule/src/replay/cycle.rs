@@ -2,7 +2,7 @@
 
 use super::player::Player;
 use super::{Lock, Mode};
-use crate::Txn;
+use crate::{Op, Txn};
 use clockstep::stage::Run;
 use std::collections::{HashMap, VecDeque};
 
@@ -16,6 +16,20 @@ impl Player<'_> {
         let holders = item.into_iter().flat_map(|item| &item.held).map(|lock| lock.txn);
         let first = (!self.attempt(*first).ended).then(|| self.txn(*first));
         first.into_iter().chain(holders.filter(|&holder| holder != txn)).collect()
+    }
+
+    /// Those whom the step would wait for. A request that ends in an abort never shows in a queue.
+    pub fn met_by(&self, run: Run, op: &Op) -> Vec<Txn> {
+        let (txn, attempt) = (self.txn(run), self.attempt(run));
+        let items =
+            if *op == Op::Commit { attempt.written.iter().cloned().collect() } else { self.items_of(op) };
+        let locks = items.iter().map(|item| &self.state.items[item]).flat_map(|item| {
+            let is_upgrade = Lock::mode_of(txn, &item.held).is_some();
+            item.held.iter().chain(item.wanted.iter().filter(move |_| !is_upgrade))
+        });
+        let only_reads = matches!(op, Op::Read(_) | Op::Scan(..));
+        let clashing = locks.filter(|lock| lock.txn != txn && (lock.mode == Mode::Exclusive || !only_reads));
+        clashing.map(|lock| lock.txn).collect()
     }
 }
 

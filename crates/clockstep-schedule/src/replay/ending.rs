@@ -52,7 +52,7 @@ fn fate(player: &Player, txn: Txn, transaction: &Transaction) -> Fate {
         Phase::Running => (Status::Active, None),
         Phase::Committed => (Status::Committed, None),
         Phase::Aborted(rule) => {
-            (Status::Aborted, Some(rule.map_or("its own choice".into(), |rule| rule.to_string())))
+            (Status::Aborted, Some(rule.map_or("by its own choice".into(), |rule| rule.to_string())))
         }
         Phase::Starved => (Status::Aborted, Some("starvation: it would restart for ever".into())),
         Phase::Restarting(winner) => {

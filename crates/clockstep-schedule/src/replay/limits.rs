@@ -5,7 +5,7 @@ use super::{Fallible, Refusal};
 /// Transactions that have begun and not ended.
 pub const OPEN_TRANSACTIONS: usize = 1_000;
 /// Decisions, changes of state, items under scans and arithmetic operators, reruns included.
-pub const ENTRIES: usize = 2_000_000;
+pub const ENTRIES: usize = 1_000_000;
 /// Other transactions, locks and versions that the requests may have to look at, all told.
 pub const COMPARISONS: usize = 500_000_000;
 /// Restarts of one transaction while none gets any further. After these it counts as starved.

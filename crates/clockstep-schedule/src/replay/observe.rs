@@ -10,6 +10,8 @@ use clockstep::stage::{Run, VersionState};
 
 /// Looking up a lock takes about as long as this many comparisons.
 const LOCK_COST: usize = 8;
+/// Versions lie side by side in memory, so stepping over them is cheap.
+const VERSIONS_PER_COMPARISON: usize = 2;
 
 impl Player<'_> {
     /// Brings the state up to date after `op`, and returns the changes.
@@ -34,14 +36,17 @@ impl Player<'_> {
         }
         changes.iter().for_each(|change| self.state.apply(change));
         self.budget.record(1 + changes.len())?;
+        changes.shrink_to_fit();
         Ok(changes)
     }
 
     fn observe_item(&mut self, run: Run, name: &Name, changes: &mut Vec<Change>) -> Fallible {
         let (key, known) = (name.as_bytes(), &self.state.items[name]);
-        let mut cost = self.open + LOCK_COST * (known.held.len() + known.wanted.len());
+        let has_range_locks = self.habits.family == Family::Locking && self.plan.has_scan;
+        let locks = if has_range_locks { self.open } else { known.held.len() + known.wanted.len() };
+        let mut cost = self.open + LOCK_COST * locks;
         if self.habits.orders_by_timestamp() || self.attempt(run).read_only {
-            cost += self.stage.versions_after(key, self.stage.timestamp(run))?;
+            cost += self.stage.versions_after(key, self.stage.timestamp(run))? / VERSIONS_PER_COMPARISON;
         }
         self.budget.compare(cost)?;
 

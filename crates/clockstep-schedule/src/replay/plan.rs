@@ -15,6 +15,7 @@ pub struct Plan<'a> {
     pub timestamps: BTreeMap<Txn, u64>,
     /// Every item that is named, with its initial value.
     pub items: BTreeMap<Name, Value>,
+    pub has_scan: bool,
 }
 
 impl<'a> Plan<'a> {
@@ -35,9 +36,10 @@ impl<'a> Plan<'a> {
             }
             _ => schedule.timestamps.clone(),
         };
-        let mut items = named_items(schedule);
+        let has_scan = schedule.steps.iter().any(|step| matches!(step.op, Op::Scan(..)));
+        let mut items = named_items(schedule, has_scan);
         items.extend(schedule.initial.iter().map(|(name, &number)| (name.clone(), Value::Known(number))));
-        Self { schedule, options, scripts, turns, timestamps, items }
+        Self { schedule, options, scripts, turns, timestamps, items, has_scan }
     }
 
     /// Says where the timestamps come from.
@@ -52,8 +54,7 @@ impl<'a> Plan<'a> {
 
 /// Items exist from the start. Only where a scan could tell is a write an insert: if nobody reads the
 /// item by name, or deletes it first.
-fn named_items(schedule: &Schedule) -> BTreeMap<Name, Value> {
-    let has_scan = schedule.steps.iter().any(|step| matches!(step.op, Op::Scan(..)));
+fn named_items(schedule: &Schedule, has_scan: bool) -> BTreeMap<Name, Value> {
     let (mut items, mut read) = (BTreeMap::new(), BTreeSet::new());
     for step in &schedule.steps {
         match &step.op {

@@ -214,7 +214,7 @@ impl<'a> Player<'a> {
     }
 
     fn see(&mut self, run: Run, reads: Vec<(Name, Read)>) -> Fallible<Effect> {
-        let mut effect = Effect::default();
+        let mut effect = Effect { seen: Vec::with_capacity(reads.len()), ..Effect::default() };
         for (item, Read { value, from }) in reads {
             let value = Value::decode(value.as_deref());
             if let Some(writer) = from.filter(|&writer| writer != run && !self.attempt(writer).ended) {

@@ -179,10 +179,8 @@ impl Player<'_> {
             }
             Rule::Validation => self.why_invalid(run, rival, &item, conflict.range().is_some()),
             Rule::Deadlock => {
-                let cycle = cycle.map_or(format!("a cycle in which T{me} waits for T{other}"), |cycle| {
-                    format!("the cycle of waits {cycle}")
-                });
-                format!("Deadlock: {request} closes {cycle}. T{me} is the youngest in it, with {ts}.")
+                let cycle = cycle.unwrap_or_else(|| format!("T{me} → T{other} → … → T{me}"));
+                format!("Deadlock: the request {request} closes the cycle {cycle}, whose youngest is T{me}.")
             }
             Rule::WaitDie => {
                 format!(

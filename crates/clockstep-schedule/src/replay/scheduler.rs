@@ -1,7 +1,7 @@
 //! Chooses whose step comes next: queues steps behind waits, wakes waiters, drops or reruns the steps
 //! of the aborted, and lets time pass.
 
-use super::limits::FUTILE_RESTARTS;
+use super::limits::{Budget, FUTILE_RESTARTS};
 use super::plan::Plan;
 use super::player::{Answer, Effect, Player, item_name};
 use super::{Event, Failure, Fallible, Family, Outcome, Replay, cycle, ending};
@@ -10,7 +10,7 @@ use clockstep::stage::Run;
 use clockstep::{Conflict, Rule};
 use std::collections::HashMap;
 
-/// A search for a deadlock takes about this many comparisons for each pair of waiters.
+/// The engine's search for a deadlock takes about this many comparisons for each pair of waiters.
 const WAITER_PAIR_COST: usize = 8;
 
 /// A transaction that has begun, across its restarts.
@@ -66,6 +66,11 @@ struct Scheduler<'a> {
 pub fn run(plan: &Plan) -> Result<Replay, Failure> {
     let at = Position::START;
     let player = Player::new(plan).map_err(|refusal| refusal.at(at))?;
+    // Too many scans are refused before any has run.
+    let mut forecast = Budget::default();
+    for step in &plan.schedule.steps {
+        forecast.record(player.items_of(&step.op).len()).map_err(|refusal| refusal.at(step.at))?;
+    }
     let initial = player.state.clone();
     let (transactions, held_up, suspects, events) = Default::default();
     let mut scheduler = Scheduler { player, transactions, held_up, suspects, progress: 0, events, at };
@@ -149,18 +154,17 @@ impl<'a> Scheduler<'a> {
         // Those who made way for the step come before it, and those who fell because of it after.
         let waits = matches!(answer, Answer::Wait { .. });
         let is_consequence = |rule| rule == Rule::Cascade || (rule == Rule::Deadlock && waits);
-        let is_sole_obstacle = victims.len() == 1 && matches!(answer, Answer::Done(_));
         let (after, before): (Vec<_>, Vec<_>) =
             victims.iter().partition(|(_, conflict)| is_consequence(conflict.rule()));
         for (victim, conflict) in before {
-            self.abort(*victim, conflict, step, is_sole_obstacle)?;
+            self.abort(*victim, conflict, step)?;
         }
         match answer {
             Answer::Done(effect) => self.proceed(run, step, effect)?,
             Answer::Wait { .. } => self.wait(run, step, answer)?,
-            Answer::Abort(conflict) => self.abort(run, &conflict, step, false)?,
+            Answer::Abort(conflict) => self.abort(run, &conflict, step)?,
         }
-        after.into_iter().try_for_each(|(victim, conflict)| self.abort(*victim, conflict, step, false))
+        after.into_iter().try_for_each(|(victim, conflict)| self.abort(*victim, conflict, step))
     }
 
     fn proceed(&mut self, run: Run, step: &Step, effect: Effect) -> Fallible {
@@ -183,8 +187,10 @@ impl<'a> Scheduler<'a> {
 
     fn wait(&mut self, run: Run, step: &Step, answer: Answer) -> Fallible {
         let Answer::Wait { on, awaited, key } = answer else { return Ok(()) };
-        if self.player.habits.family == Family::Locking {
-            self.player.budget.compare(WAITER_PAIR_COST * self.held_up.len().pow(2))?;
+        let habits = &self.player.habits;
+        if habits.family == Family::Locking && habits.age_rule.is_none() {
+            let pair_cost = if habits.times_out { 1 } else { WAITER_PAIR_COST };
+            self.player.budget.compare(pair_cost * self.held_up.len().pow(2))?;
         }
         let item = key.map(|key| item_name(&key));
         let wait = Some((on, item.clone()));
@@ -204,21 +210,11 @@ impl<'a> Scheduler<'a> {
     }
 
     /// Records that the engine aborted `victim` while it was deciding `request`.
-    fn abort(
-        &mut self,
-        victim: Run,
-        conflict: &Conflict,
-        request: &Step,
-        is_sole_obstacle: bool,
-    ) -> Fallible {
+    fn abort(&mut self, victim: Run, conflict: &Conflict, request: &Step) -> Fallible {
         let txn = self.player.txn(victim);
         let winner = self.player.stage.run_at(conflict.other().into());
         let cycle = match conflict.rule() {
-            Rule::Deadlock => cycle::through(txn, |waiter| match waiter {
-                _ if waiter == txn => Vec::from_iter(winner.map(|winner| self.player.txn(winner))),
-                _ if waiter == request.txn && is_sole_obstacle => vec![txn],
-                _ => self.awaited_by(waiter),
-            }),
+            Rule::Deadlock => winner.and_then(|winner| self.deadlock(victim, winner, request)),
             Rule::LockTimeout => self.suspects.last().and_then(|&suspect| self.cycle_through(suspect)),
             _ => None,
         };
@@ -294,12 +290,29 @@ impl<'a> Scheduler<'a> {
         let timed_out = self.held_up.iter().find_map(|&(txn, run)| Some((txn, run, stage.time_out(run)?)));
         let Some((txn, run, conflict)) = timed_out else { return Ok(false) };
         let Transaction { script, next, .. } = *self.transaction(txn);
-        self.abort(run, &conflict, &script[next], false)?;
+        self.abort(run, &conflict, &script[next])?;
         self.advance(txn).map(|()| true)
     }
 
     fn awaited_by(&self, txn: Txn) -> Vec<Txn> {
         self.player.awaited_by(self.transactions[&txn].run)
+    }
+
+    /// The cycle that `request` closed, in which `victim` is the youngest and waits for `winner`.
+    fn deadlock(&self, victim: Run, winner: Run, request: &Step) -> Option<Vec<Txn>> {
+        let age = |txn: &Txn| self.player.attempt(self.transactions[txn].run).timestamp;
+        let victim = self.player.txn(victim);
+        cycle::through(victim, |waiter| {
+            if waiter == victim {
+                return vec![self.player.txn(winner)];
+            }
+            let mut awaited = self.awaited_by(waiter);
+            if waiter == request.txn {
+                awaited.extend(self.player.met_by(self.transactions[&waiter].run, &request.op));
+            }
+            awaited.retain(|txn| age(txn) <= age(&victim));
+            awaited
+        })
     }
 
     fn cycle_through(&self, txn: Txn) -> Option<Vec<Txn>> {
