@@ -11,6 +11,13 @@ pub const COMPARISONS: usize = 500_000_000;
 /// Restarts of one transaction while none gets any further. After these it counts as starved.
 pub const FUTILE_RESTARTS: u32 = 10;
 
+/// Looking up a lock or a waiter takes about as long as this many comparisons.
+pub(super) const LOOKUP_COST: usize = 8;
+/// The same for testing a request against a range or a queued request.
+pub(super) const CLASH_COST: usize = 32;
+/// Versions lie side by side in memory, so stepping over them is cheap.
+pub(super) const VERSIONS_PER_COMPARISON: usize = 2;
+
 /// What a replay has used up.
 #[derive(Default)]
 pub(super) struct Budget {

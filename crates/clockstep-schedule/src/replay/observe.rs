@@ -3,15 +3,11 @@
 //! It looks only at the acting run's own locks and versions. One request can abort other runs, and
 //! what they lose belongs to their own events.
 
+use super::limits::{CLASH_COST, LOOKUP_COST, VERSIONS_PER_COMPARISON};
 use super::player::{Player, range_name};
 use super::{Change, Fallible, Family, Lock, Outcome, Value, Version};
 use crate::{Name, Op};
 use clockstep::stage::{Run, VersionState};
-
-/// Looking up a lock takes about as long as this many comparisons.
-const LOCK_COST: usize = 8;
-/// Versions lie side by side in memory, so stepping over them is cheap.
-const VERSIONS_PER_COMPARISON: usize = 2;
 
 impl Player<'_> {
     /// Brings the state up to date after `op`, and returns the changes.
@@ -43,8 +39,10 @@ impl Player<'_> {
     fn observe_item(&mut self, run: Run, name: &Name, changes: &mut Vec<Change>) -> Fallible {
         let (key, known) = (name.as_bytes(), &self.state.items[name]);
         let has_range_locks = self.habits.family == Family::Locking && self.plan.has_scan;
-        let locks = if has_range_locks { self.open } else { known.held.len() + known.wanted.len() };
-        let mut cost = self.open + LOCK_COST * locks;
+        let mut cost = self.open + LOOKUP_COST * (known.held.len() + known.wanted.len());
+        if has_range_locks {
+            cost += CLASH_COST * self.open;
+        }
         if self.habits.orders_by_timestamp() || self.attempt(run).read_only {
             cost += self.stage.versions_after(key, self.stage.timestamp(run))? / VERSIONS_PER_COMPARISON;
         }

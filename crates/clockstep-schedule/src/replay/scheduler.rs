@@ -1,7 +1,7 @@
 //! Chooses whose step comes next: queues steps behind waits, wakes waiters, drops or reruns the steps
 //! of the aborted, and lets time pass.
 
-use super::limits::{Budget, FUTILE_RESTARTS};
+use super::limits::{Budget, CLASH_COST, FUTILE_RESTARTS, LOOKUP_COST};
 use super::plan::Plan;
 use super::player::{Answer, Effect, Player, item_name};
 use super::{Event, Failure, Fallible, Family, Outcome, Replay, cycle, ending};
@@ -9,9 +9,6 @@ use crate::{Op, Position, Step, Txn};
 use clockstep::stage::Run;
 use clockstep::{Conflict, Rule};
 use std::collections::HashMap;
-
-/// The engine's search for a deadlock takes about this many comparisons for each pair of waiters.
-const WAITER_PAIR_COST: usize = 8;
 
 /// A transaction that has begun, across its restarts.
 pub struct Transaction<'a> {
@@ -122,7 +119,7 @@ impl<'a> Scheduler<'a> {
     /// Lets all go on who can, longest waiter first.
     fn settle(&mut self, schedule_is_over: bool) -> Fallible {
         loop {
-            self.player.budget.compare(self.held_up.len())?;
+            self.player.budget.compare(LOOKUP_COST * self.held_up.len())?;
             if let Some(&(txn, _)) = self.held_up.iter().find(|&&(txn, run)| self.is_ready(txn, run)) {
                 if self.transaction(txn).phase == Phase::Waiting {
                     self.decide(txn)
@@ -188,9 +185,10 @@ impl<'a> Scheduler<'a> {
     fn wait(&mut self, run: Run, step: &Step, answer: Answer) -> Fallible {
         let Answer::Wait { on, awaited, key } = answer else { return Ok(()) };
         let habits = &self.player.habits;
-        if habits.family == Family::Locking && habits.age_rule.is_none() {
-            let pair_cost = if habits.times_out { 1 } else { WAITER_PAIR_COST };
-            self.player.budget.compare(pair_cost * self.held_up.len().pow(2))?;
+        if habits.family == Family::Locking {
+            let (waiters, detects) = (self.held_up.len(), habits.age_rule.is_none() && !habits.times_out);
+            let pair_cost = if detects { LOOKUP_COST } else { usize::from(habits.times_out) };
+            self.player.budget.compare(waiters * (CLASH_COST + pair_cost * waiters))?;
         }
         let item = key.map(|key| item_name(&key));
         let wait = Some((on, item.clone()));
