@@ -26,7 +26,7 @@ impl Database {
 
     /// Opens a table, durably creating it if it is missing. A name has 1 to 255 bytes.
     pub fn table(&self, name: &str) -> Result<Table> {
-        Ok(Table { state: self.0.engine.table(name)?, database: self.0.id })
+        Ok(Table { state: self.0.engine.table(name, "")?, database: self.0.id })
     }
 
     /// The names of the tables, in order.

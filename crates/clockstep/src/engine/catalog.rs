@@ -23,10 +23,25 @@ struct Dropped {
 }
 
 impl Engine {
-    pub fn table(&self, name: &str) -> Result<Arc<TableState>> {
-        if let Some(table) = self.catalog.read().by_name.get(name) {
-            return Ok(table.clone());
+    /// Creates it with these types if it is missing, and otherwise checks that it has them.
+    pub fn table(&self, name: &str, types: &str) -> Result<Arc<TableState>> {
+        let table = self.find_table(name).map_or_else(|| self.create_table(name, types), Ok)?;
+        if *table.types != *types {
+            let describe =
+                |types: &str| if types.is_empty() { "plain bytes".into() } else { format!("{types:?}") };
+            let (has, wanted) = (describe(&table.types), describe(types));
+            let message = format!("table {name:?} holds {has}, and cannot be opened as {wanted}");
+            return Err(Error::new(ErrorKind::WrongType, message));
         }
+        Ok(table)
+    }
+
+    pub fn find_table(&self, name: &str) -> Option<Arc<TableState>> {
+        self.catalog.read().by_name.get(name).cloned()
+    }
+
+    fn create_table(&self, name: &str, types: &str) -> Result<Arc<TableState>> {
+        limits::check_size("the description of a table's types", types.len(), limits::TYPES_BYTES)?;
         limits::check_size("a table name", name.len(), limits::NAME_BYTES)?;
         if name.is_empty() {
             return Err(Error::new(ErrorKind::InvalidInput, "a table's name cannot be empty"));
@@ -43,9 +58,9 @@ impl Engine {
         let exhausted = || Error::new(ErrorKind::Exhausted, "the database has run out of table numbers");
         catalog.next_id = id.checked_add(1).ok_or_else(exhausted)?;
         if let Some(storage) = &self.storage {
-            storage.create_table(id, name)?;
+            storage.create_table(id, name, types)?;
         }
-        let table = TableState::new(id, name, 0);
+        let table = TableState::new(id, name, types, 0);
         self.memory.add_table(&table);
         catalog.by_name.insert(table.name.clone(), table.clone());
         Ok(table)

@@ -83,8 +83,8 @@ impl Engine {
         let mut catalog = Catalog::default();
         if let Some((tables, next_id)) = storage.as_ref().map(Storage::tables) {
             catalog.next_id = next_id;
-            for (id, name) in tables {
-                let table = TableState::new(id, &name, last_ts);
+            for (id, entry) in tables {
+                let table = TableState::new(id, &entry.name, &entry.types, last_ts);
                 memory.add_table(&table);
                 catalog.by_name.insert(table.name.clone(), table);
             }

@@ -161,7 +161,7 @@ impl Stage {
         let mut engine =
             Engine::open(None, &Settings { protocol, memory_budget: usize::MAX, ..Settings::default() })?;
         engine.memory.keeps_versions = true;
-        let table = engine.table("items")?;
+        let table = engine.table("items", "")?;
         let (runs, open, by_timestamp) = Default::default();
         Ok(Self { engine, family: protocol.family(), table, runs, open, by_timestamp })
     }

@@ -14,6 +14,8 @@ const RANGE_MARK_BYTES: usize = 128 << 10;
 pub struct TableState {
     pub id: TableId,
     pub name: Arc<str>,
+    /// Of its keys and values. Empty for plain bytes.
+    pub types: Box<str>,
     /// `Ts::MAX` while it exists.
     dropped_at: AtomicU64,
     /// The newest write among the rows that are only in the base store. Zero if there are none.
@@ -27,10 +29,11 @@ pub struct TableState {
 }
 
 impl TableState {
-    pub fn new(id: TableId, name: &str, newest_stored: Ts) -> Arc<Self> {
+    pub fn new(id: TableId, name: &str, types: &str, newest_stored: Ts) -> Arc<Self> {
         Arc::new(Self {
             id,
             name: name.into(),
+            types: types.into(),
             dropped_at: AtomicU64::new(Ts::MAX),
             newest_evicted: AtomicU64::new(newest_stored),
             ordered: Default::default(),

@@ -17,7 +17,7 @@ impl Fixture {
         let allowance = Allowance { block_cache: 0, recovery: 0 };
         let storage = Storage::open(directory.path(), Durability::Buffered, &allowance).unwrap();
         let memory = Memory::new(Clock::new(TimestampSource::Counter, 0), Some(storage.base.clone()), budget);
-        let table = TableState::new(0, "t", 0);
+        let table = TableState::new(0, "t", "", 0);
         memory.add_table(&table);
         Self { memory, table, storage, _directory: directory }
     }

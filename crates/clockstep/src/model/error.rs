@@ -45,6 +45,12 @@ pub enum ErrorKind {
     ReadOnly,
     /// The table has been dropped.
     TableDropped,
+    /// The table was created with other types, or a key or value does not fit its type.
+    WrongType,
+    /// The history or the changes that were asked for are not kept, or no longer.
+    NotKept,
+    /// There is no database at the path, and the options forbid creating one.
+    NotFound,
     /// The operating system reported an error.
     Io,
     /// Writing or syncing the log failed during a commit. After reopening, the transaction is

@@ -9,6 +9,8 @@ pub const VALUE_BYTES: usize = 64 << 20;
 pub const TRANSACTION_BYTES: usize = 1 << 30;
 /// Of a table or a transaction.
 pub const NAME_BYTES: usize = 255;
+/// Of the text that describes a table's types.
+pub const TYPES_BYTES: usize = 4 << 10;
 pub const TABLES: usize = 65_536;
 
 /// How long one waits for another transaction, which may be idle in its user's code.

@@ -7,6 +7,7 @@ mod error;
 mod horizon;
 mod isolation;
 pub(crate) mod limits;
+mod moment;
 mod span;
 
 pub use bytes::Bytes;
@@ -17,6 +18,7 @@ pub(crate) use conflict::{Party, Place};
 pub use error::{Error, ErrorKind, Result};
 pub(crate) use horizon::Horizon;
 pub use isolation::Isolation;
+pub(crate) use moment::{Moment, Time};
 pub(crate) use span::{Direction, Edge, Span};
 
 /// A table's number. Numbers are never reused, so a dropped table's rows cannot reappear.

@@ -63,4 +63,8 @@ impl<'a> Decoder<'a> {
         let len = self.varint()?;
         self.take(len)
     }
+
+    pub fn text(&mut self) -> Option<&'a str> {
+        str::from_utf8(self.bytes()?).ok()
+    }
 }

@@ -2,7 +2,7 @@
 
 use super::codec::{Decoder, put_bytes, put_varint};
 use super::files;
-use crate::model::{Error, ErrorKind, Result, TableId, Ts};
+use crate::model::{Error, ErrorKind, Moment, Result, TableId, Time, Ts};
 use std::{collections::BTreeMap, path::Path};
 use xxhash_rust::xxh3::xxh3_64;
 
@@ -21,12 +21,26 @@ pub struct Manifest {
     /// An estimate of what compacting the whole base store would free.
     pub dead_bytes: u64,
     pub next_table: TableId,
+    /// `None` if no history is kept.
+    pub archive: Option<ArchiveEntry>,
     pub tables: BTreeMap<TableId, TableEntry>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct ArchiveEntry {
+    /// How long a superseded version is kept. `Time::MAX` is for ever.
+    pub keep_for: Time,
+    /// The earliest state that the archive holds whole, and when that was current.
+    pub start: Moment,
+    /// The largest timestamp and time among the commits before `first_segment`.
+    pub end: Moment,
 }
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct TableEntry {
     pub name: String,
+    /// Of its keys and values. Empty for plain bytes.
+    pub types: String,
     /// All that was ever stored in it: an upper bound of what dropping it frees.
     pub written_bytes: u64,
 }
@@ -57,9 +71,16 @@ impl Manifest {
             out.extend(number.to_le_bytes());
         }
         put_varint(&mut out, self.next_table.into());
+        out.push(self.archive.is_some().into());
+        if let Some(ArchiveEntry { keep_for, start, end }) = self.archive {
+            out.extend(
+                [keep_for, start.ts, start.time, end.ts, end.time].map(u64::to_le_bytes).as_flattened(),
+            );
+        }
         for (&id, table) in &self.tables {
             put_varint(&mut out, id.into());
             put_bytes(&mut out, table.name.as_bytes());
+            put_bytes(&mut out, table.types.as_bytes());
             put_varint(&mut out, table.written_bytes);
         }
         out.extend(xxh3_64(&out).to_le_bytes());
@@ -93,12 +114,20 @@ impl Manifest {
             clock_lease: input.u64()?,
             dead_bytes: input.u64()?,
             next_table: input.varint()?,
+            archive: match input.u8()? {
+                0 => None,
+                _ => Some(ArchiveEntry {
+                    keep_for: input.u64()?,
+                    start: Moment { ts: input.u64()?, time: input.u64()? },
+                    end: Moment { ts: input.u64()?, time: input.u64()? },
+                }),
+            },
             tables: BTreeMap::new(),
         };
         while !input.0.is_empty() {
             let id = input.varint()?;
-            let name = str::from_utf8(input.bytes()?).ok()?.to_owned();
-            manifest.tables.insert(id, TableEntry { name, written_bytes: input.varint()? });
+            let (name, types) = (input.text()?.to_owned(), input.text()?.to_owned());
+            manifest.tables.insert(id, TableEntry { name, types, written_bytes: input.varint()? });
         }
         Some(manifest)
     }
@@ -109,8 +138,11 @@ mod tests {
     use super::*;
 
     fn sample() -> Manifest {
-        let tables = [(3, TableEntry { name: "büro".into(), written_bytes: 1 << 40 })].into();
-        Manifest { salt: 7, first_segment: 2, clock_lease: 99, dead_bytes: 5, next_table: 4, tables }
+        let tables =
+            [(3, TableEntry { name: "büro".into(), types: "u8".into(), written_bytes: 1 << 40 })].into();
+        let (start, end) = (Moment { ts: 1, time: 2 }, Moment { ts: 3, time: 4 });
+        let archive = Some(ArchiveEntry { keep_for: 60, start, end });
+        Manifest { archive, salt: 7, first_segment: 2, clock_lease: 99, dead_bytes: 5, next_table: 4, tables }
     }
 
     #[test]

@@ -20,6 +20,7 @@ use directory::Directory;
 use health::Health;
 use log::{Log, segment};
 use manifest::{Manifest, TableEntry};
+use std::collections::BTreeMap;
 use std::path::Path;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::SeqCst;
@@ -125,14 +126,16 @@ impl Storage {
     }
 
     /// The tables, and the next unused number.
-    pub fn tables(&self) -> (Vec<(TableId, String)>, TableId) {
+    pub fn tables(&self) -> (BTreeMap<TableId, TableEntry>, TableId) {
         let manifest = self.manifest.lock();
-        (manifest.tables.iter().map(|(&id, table)| (id, table.name.clone())).collect(), manifest.next_table)
+        (manifest.tables.clone(), manifest.next_table)
     }
 
-    pub fn create_table(&self, id: TableId, name: &str) -> Result<()> {
+    pub fn create_table(&self, id: TableId, name: &str, types: &str) -> Result<()> {
         self.update_manifest(|manifest| {
-            manifest.tables.insert(id, TableEntry { name: name.to_owned(), written_bytes: 0 });
+            manifest
+                .tables
+                .insert(id, TableEntry { name: name.into(), types: types.into(), written_bytes: 0 });
             manifest.next_table = id + 1;
         })
     }
