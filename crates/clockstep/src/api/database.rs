@@ -29,6 +29,28 @@ impl Database {
         Ok(Table { state: self.0.engine.table(name, "")?, database: self.0.id })
     }
 
+    /// Opens an existing table as bytes, whatever its [types](Table::types). It never creates one.
+    ///
+    /// This is for tools. What is written through the handle is not checked against the types.
+    ///
+    /// ```
+    /// let db = clockstep::Options::new().in_memory()?;
+    /// assert!(db.raw_table("accounts")?.is_none());
+    /// db.table("accounts")?;
+    /// assert!(db.raw_table("accounts")?.is_some());
+    /// # Ok::<_, clockstep::Error>(())
+    /// ```
+    pub fn raw_table(&self, name: &str) -> Result<Option<Table>> {
+        Ok(self.0.engine.find_table(name).map(|state| Table { state, database: self.0.id }))
+    }
+
+    /// Opens or creates, as bytes, a table with this description of its types. Empty means plain bytes.
+    #[cfg(feature = "stage")]
+    #[doc(hidden)]
+    pub fn table_with_types(&self, name: &str, types: &str) -> Result<Table> {
+        Ok(Table { state: self.0.engine.table(name, types)?, database: self.0.id })
+    }
+
     /// The names of the tables, in order.
     pub fn tables(&self) -> Result<Vec<String>> {
         Ok(self.0.engine.table_names())

@@ -22,6 +22,17 @@ impl Table {
     pub fn name(&self) -> &str {
         &self.state.name
     }
+
+    /// The description of the types that the table was created with, or `None` for plain bytes.
+    ///
+    /// ```
+    /// let db = clockstep::Options::new().in_memory()?;
+    /// assert_eq!(db.table("accounts")?.types(), None);
+    /// # Ok::<_, clockstep::Error>(())
+    /// ```
+    pub fn types(&self) -> Option<&str> {
+        Some(&*self.state.types).filter(|types| !types.is_empty())
+    }
 }
 
 impl fmt::Debug for Table {
