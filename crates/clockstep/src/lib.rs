@@ -25,6 +25,9 @@
 //!
 //! Start at [`Database`]. A key has at most 16 KiB, a value 64 MiB, and the keys and values that one
 //! transaction writes 1 GiB.
+//!
+//! [`Database::typed_table`] opens a table of integers, strings or tuples in place of bytes. With the
+//! feature `serde`, its values can be of any type that serde handles.
 
 // The layers, from the top. Each uses only those after it.
 mod api;
@@ -41,7 +44,8 @@ mod model;
 
 mod sync;
 
-pub use api::{Database, KeyRange, Options, Scan, Snapshot, Table, Transaction, TransactionOptions};
+pub use api::{AsKey, AsValue, Key, KeyPrefix, KeyRange, Value};
+pub use api::{Database, Options, Scan, Snapshot, Table, Transaction, TransactionOptions};
 pub use engine::Stats;
 #[cfg(feature = "stage")]
 #[doc(hidden)]

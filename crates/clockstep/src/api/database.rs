@@ -1,4 +1,4 @@
-use super::{Options, Shared, Snapshot, Table, Transaction, TransactionOptions};
+use super::{Key, Options, Shared, Snapshot, Table, Transaction, TransactionOptions, Value, codec};
 use crate::engine::{Attempts, Engine, Running, Settings, Stats, Txn};
 use crate::model::{Error, ErrorKind, Result};
 use std::sync::Arc;
@@ -25,8 +25,35 @@ impl Database {
     }
 
     /// Opens a table, durably creating it if it is missing. A name has 1 to 255 bytes.
+    ///
+    /// Its keys and values are plain bytes. A table that was created with other types is refused.
     pub fn table(&self, name: &str) -> Result<Table> {
-        Ok(Table { state: self.0.engine.table(name, "")?, database: self.0.id })
+        Ok(Table::new(self.0.engine.table(name, "")?, self.0.id))
+    }
+
+    /// Opens a table with keys of type `K` and values of type `V`, durably creating it if it is missing.
+    ///
+    /// A table that was created with other [types](Table::types) is refused, with
+    /// [`WrongType`](ErrorKind::WrongType). A struct or an enum is known by its name alone, so it can
+    /// gain fields and move between modules. To rename it, keep the old name with `#[serde(rename)]`.
+    ///
+    /// ```
+    /// #[derive(serde::Serialize, serde::Deserialize)]
+    /// struct User {
+    ///     name: String,
+    /// }
+    ///
+    /// let db = clockstep::Options::new().in_memory()?;
+    /// let users = db.typed_table::<u64, User>("users")?;
+    /// db.transact(|tx| tx.insert(&users, 7, User { name: "Ada".into() }))?;
+    /// assert_eq!(db.snapshot()?.get(&users, 7)?.unwrap().name, "Ada");
+    ///
+    /// let error = db.typed_table::<String, User>("users").unwrap_err();
+    /// assert_eq!(error.kind(), clockstep::ErrorKind::WrongType);
+    /// # Ok::<_, clockstep::Error>(())
+    /// ```
+    pub fn typed_table<K: Key, V: Value>(&self, name: &str) -> Result<Table<K, V>> {
+        Ok(Table::new(self.0.engine.table(name, &codec::describe::<K, V>())?, self.0.id))
     }
 
     /// Opens an existing table as bytes, whatever its [types](Table::types). It never creates one.
@@ -41,14 +68,14 @@ impl Database {
     /// # Ok::<_, clockstep::Error>(())
     /// ```
     pub fn raw_table(&self, name: &str) -> Result<Option<Table>> {
-        Ok(self.0.engine.find_table(name).map(|state| Table { state, database: self.0.id }))
+        Ok(self.0.engine.find_table(name).map(|state| Table::new(state, self.0.id)))
     }
 
     /// Opens or creates, as bytes, a table with this description of its types. Empty means plain bytes.
     #[cfg(feature = "stage")]
     #[doc(hidden)]
     pub fn table_with_types(&self, name: &str, types: &str) -> Result<Table> {
-        Ok(Table { state: self.0.engine.table(name, types)?, database: self.0.id })
+        Ok(Table::new(self.0.engine.table(name, types)?, self.0.id))
     }
 
     /// The names of the tables, in order.

@@ -1,6 +1,8 @@
 //! The public handles. They check arguments and keep the engine alive; the engine does the work.
 
+mod codec;
 mod database;
+mod key;
 mod options;
 mod range;
 mod reads;
@@ -9,8 +11,10 @@ mod snapshot;
 mod table;
 mod transaction;
 mod transaction_options;
+mod value;
 
 pub use database::Database;
+pub use key::{AsKey, Key, KeyPrefix};
 pub use options::Options;
 pub use range::KeyRange;
 pub use scan::Scan;
@@ -18,6 +22,7 @@ pub use snapshot::Snapshot;
 pub use table::Table;
 pub use transaction::Transaction;
 pub use transaction_options::TransactionOptions;
+pub use value::{AsValue, Value};
 
 use crate::engine::Running;
 use crate::memory::TableState;
@@ -33,11 +38,11 @@ struct Shared {
 
 impl Shared {
     #[inline]
-    fn resolve<'a>(&self, table: &'a Table) -> Result<&'a Arc<TableState>> {
+    fn resolve<'a>(&self, table: &'a table::Handle) -> Result<&'a Arc<TableState>> {
         if table.database != self.id {
             let message = format!(
                 "the handle of table {:?} comes from another database, or from before this one was reopened",
-                table.name()
+                table.state.name
             );
             return Err(Error::new(ErrorKind::InvalidInput, message));
         }

@@ -1,33 +1,49 @@
+use super::{AsKey, key::Encoded};
+use crate::model::{Bytes, Span};
 use std::ops::{Bound, Range, RangeBounds, RangeFrom, RangeFull, RangeInclusive, RangeTo, RangeToInclusive};
 
-/// A range of keys: `a..b`, `a..=b`, `a..`, `..b`, `..=b`, `..` or a pair of [`Bound`]s.
+/// A range of keys of type `K`: `a..b`, `a..=b`, `a..`, `..b`, `..=b`, `..` or a pair of [`Bound`]s.
 ///
 /// It is sealed, and needs no import. A range whose start is past its end is empty.
-pub trait KeyRange: Sealed {}
+///
+/// ```
+/// let db = clockstep::Options::new().in_memory()?;
+/// let marks = db.typed_table::<i64, ()>("marks")?;
+/// db.transact(|tx| (-9..9).try_for_each(|mark| tx.insert(&marks, mark, ())))?;
+/// assert_eq!(db.snapshot()?.range(&marks, -5..5).count(), 10);
+/// # Ok::<_, clockstep::Error>(())
+/// ```
+#[diagnostic::on_unimplemented(message = "`{Self}` is not a range of keys of type `{K}`")]
+pub trait KeyRange<K = Bytes>: Sealed<K> {}
 
-pub trait Sealed {
+pub trait Sealed<K> {
     #[doc(hidden)]
-    fn key_bounds(&self) -> (Bound<&[u8]>, Bound<&[u8]>);
+    fn key_bounds(&self) -> (Bound<Encoded<'_>>, Bound<Encoded<'_>>);
 }
 
-impl KeyRange for RangeFull {}
+pub(super) fn span<K>(range: &impl KeyRange<K>) -> Span {
+    let (start, end) = range.key_bounds();
+    Span::between(start.as_ref().map(|key| &**key), end.as_ref().map(|key| &**key))
+}
 
-impl Sealed for RangeFull {
-    fn key_bounds(&self) -> (Bound<&[u8]>, Bound<&[u8]>) {
+impl<K> KeyRange<K> for RangeFull {}
+
+impl<K> Sealed<K> for RangeFull {
+    fn key_bounds(&self) -> (Bound<Encoded<'_>>, Bound<Encoded<'_>>) {
         (Bound::Unbounded, Bound::Unbounded)
     }
 }
 
 macro_rules! key_ranges {
     ($($range:ty),*) => {$(
-        impl<K: AsRef<[u8]>> KeyRange for $range {}
+        impl<K, Q: AsKey<K>> KeyRange<K> for $range {}
 
-        impl<K: AsRef<[u8]>> Sealed for $range {
-            fn key_bounds(&self) -> (Bound<&[u8]>, Bound<&[u8]>) {
-                (self.start_bound().map(K::as_ref), self.end_bound().map(K::as_ref))
+        impl<K, Q: AsKey<K>> Sealed<K> for $range {
+            fn key_bounds(&self) -> (Bound<Encoded<'_>>, Bound<Encoded<'_>>) {
+                (self.start_bound().map(Q::encode_key), self.end_bound().map(Q::encode_key))
             }
         }
     )*};
 }
 
-key_ranges!(Range<K>, RangeInclusive<K>, RangeFrom<K>, RangeTo<K>, RangeToInclusive<K>, (Bound<K>, Bound<K>));
+key_ranges!(Range<Q>, RangeInclusive<Q>, RangeFrom<Q>, RangeTo<Q>, RangeToInclusive<Q>, (Bound<Q>, Bound<Q>));

@@ -1,7 +1,7 @@
-use super::{Table, snapshot, transaction};
+use super::{Key, Value, codec, snapshot, table::Handle, transaction};
 use crate::engine::ScanState;
 use crate::model::{Bytes, Direction, Error, Result, Span};
-use std::{fmt, iter::FusedIterator, sync::Arc};
+use std::{fmt, iter::FusedIterator, marker::PhantomData, sync::Arc};
 
 /// A lazy iterator over `(key, value)` rows, from either end.
 ///
@@ -19,11 +19,12 @@ use std::{fmt, iter::FusedIterator, sync::Arc};
 /// # Ok::<_, clockstep::Error>(())
 /// ```
 #[must_use = "a scan reads nothing until it is iterated"]
-pub struct Scan {
+pub struct Scan<K = Bytes, V = Bytes> {
     /// `Err(None)` once it has ended.
     state: Result<ScanState, Option<Error>>,
     /// Last, so that the database closes after the scan has let go of its files.
     source: Source,
+    types: PhantomData<fn() -> (K, V)>,
 }
 
 pub(super) enum Source {
@@ -31,25 +32,32 @@ pub(super) enum Source {
     Snapshot(Arc<snapshot::Inner>),
 }
 
-impl Scan {
-    pub(super) fn new(source: Source, table: &Table, span: Span) -> Self {
+impl Source {
+    fn next(&self, state: &mut ScanState, direction: Direction) -> Result<Option<(Bytes, Bytes)>> {
+        match self {
+            Self::Transaction(inner) => inner.txn.lock().next(&inner.shared.engine, state, direction),
+            Self::Snapshot(inner) => inner.state.next(&inner.shared.engine, state, direction),
+        }
+    }
+}
+
+impl<K: Key, V: Value> Scan<K, V> {
+    pub(super) fn new(source: Source, table: &Handle, span: Span) -> Self {
         let shared = match &source {
             Source::Transaction(inner) => &inner.shared,
             Source::Snapshot(inner) => &inner.shared,
         };
         let state = shared.resolve(table).map(|table| ScanState::new(table.clone(), span)).map_err(Some);
-        Self { source, state }
+        Self { source, state, types: PhantomData }
     }
 
-    fn advance(&mut self, direction: Direction) -> Option<Result<(Bytes, Bytes)>> {
+    fn advance(&mut self, direction: Direction) -> Option<Result<(K, V)>> {
         let state = match &mut self.state {
             Ok(state) => state,
             Err(error) => return error.take().map(Err),
         };
-        let row = match &self.source {
-            Source::Transaction(inner) => inner.txn.lock().next(&inner.shared.engine, state, direction),
-            Source::Snapshot(inner) => inner.state.next(&inner.shared.engine, state, direction),
-        };
+        let row = self.source.next(state, direction);
+        let row = row.and_then(|row| row.map(|row| codec::decode_row(&state.table, row)).transpose());
         if !matches!(row, Ok(Some(_))) {
             self.state = Err(None);
         }
@@ -57,23 +65,23 @@ impl Scan {
     }
 }
 
-impl Iterator for Scan {
-    type Item = Result<(Bytes, Bytes)>;
+impl<K: Key, V: Value> Iterator for Scan<K, V> {
+    type Item = Result<(K, V)>;
 
     fn next(&mut self) -> Option<Self::Item> {
         self.advance(Direction::Forward)
     }
 }
 
-impl DoubleEndedIterator for Scan {
+impl<K: Key, V: Value> DoubleEndedIterator for Scan<K, V> {
     fn next_back(&mut self) -> Option<Self::Item> {
         self.advance(Direction::Backward)
     }
 }
 
-impl FusedIterator for Scan {}
+impl<K: Key, V: Value> FusedIterator for Scan<K, V> {}
 
-impl fmt::Debug for Scan {
+impl<K, V> fmt::Debug for Scan<K, V> {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         f.debug_struct("Scan").finish_non_exhaustive()
     }

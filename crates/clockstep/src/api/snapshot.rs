@@ -1,6 +1,7 @@
-use super::{Shared, Table, reads::read_methods, scan::Source};
+use super::{AsKey, Key, KeyPrefix, KeyRange, Scan, Shared, Table, Value};
+use super::{codec, reads::read_methods, scan::Source, table::Handle};
 use crate::engine::SnapshotState;
-use crate::model::{Bytes, Result, limits};
+use crate::model::{Bytes, Result, Span, limits};
 use std::{fmt, sync::Arc};
 
 /// A read-only view that holds every commit acknowledged before it was taken, and never changes.
@@ -32,7 +33,7 @@ impl Snapshot {
 
     read_methods!();
 
-    fn read(&self, table: &Table, key: &[u8]) -> Result<Option<Bytes>> {
+    fn read(&self, table: &Handle, key: &[u8]) -> Result<Option<Bytes>> {
         limits::check_key(key)?;
         self.0.state.get(&self.0.shared.engine, self.0.shared.resolve(table)?, key)
     }

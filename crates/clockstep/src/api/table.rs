@@ -1,7 +1,9 @@
 use crate::memory::TableState;
-use std::{fmt, sync::Arc};
+use crate::model::Bytes;
+use std::{fmt, marker::PhantomData, sync::Arc};
 
-/// A named map of byte keys, in byte order, to byte values.
+/// A named, ordered map of [keys](crate::Key) to [values](crate::Value). Without parameters both are
+/// bytes, and the keys are in byte order.
 ///
 /// The handle is cheap to clone. It belongs to the open database that made it, and does not keep
 /// that open.
@@ -11,16 +13,27 @@ use std::{fmt, sync::Arc};
 /// assert_eq!(db.table("accounts")?.name(), "accounts");
 /// # Ok::<_, clockstep::Error>(())
 /// ```
-#[derive(Clone)]
-pub struct Table {
-    pub(super) state: Arc<TableState>,
-    pub(super) database: u64,
+pub struct Table<K = Bytes, V = Bytes> {
+    pub(super) handle: Handle,
+    /// It holds neither, so it is `Send` and `Sync` whatever they are.
+    types: PhantomData<fn() -> (K, V)>,
 }
 
-impl Table {
+/// A table without its types, so that the code behind the generic methods is compiled once.
+#[derive(Clone)]
+pub(super) struct Handle {
+    pub state: Arc<TableState>,
+    pub database: u64,
+}
+
+impl<K, V> Table<K, V> {
+    pub(super) fn new(state: Arc<TableState>, database: u64) -> Self {
+        Self { handle: Handle { state, database }, types: PhantomData }
+    }
+
     /// The name under which it was opened.
     pub fn name(&self) -> &str {
-        &self.state.name
+        &self.handle.state.name
     }
 
     /// The description of the types that the table was created with, or `None` for plain bytes.
@@ -28,14 +41,21 @@ impl Table {
     /// ```
     /// let db = clockstep::Options::new().in_memory()?;
     /// assert_eq!(db.table("accounts")?.types(), None);
+    /// assert_eq!(db.typed_table::<(String, i32), Vec<u64>>("scores")?.types(), Some("(String, i32) -> [u64]"));
     /// # Ok::<_, clockstep::Error>(())
     /// ```
     pub fn types(&self) -> Option<&str> {
-        Some(&*self.state.types).filter(|types| !types.is_empty())
+        Some(&*self.handle.state.types).filter(|types| !types.is_empty())
     }
 }
 
-impl fmt::Debug for Table {
+impl<K, V> Clone for Table<K, V> {
+    fn clone(&self) -> Self {
+        Self { handle: self.handle.clone(), types: PhantomData }
+    }
+}
+
+impl<K, V> fmt::Debug for Table<K, V> {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         f.debug_tuple("Table").field(&self.name()).finish()
     }

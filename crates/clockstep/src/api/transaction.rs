@@ -1,6 +1,7 @@
-use super::{Shared, Table, reads::read_methods, scan::Source};
+use super::{AsKey, AsValue, Key, KeyPrefix, KeyRange, Scan, Shared, Table, Value};
+use super::{codec, reads::read_methods, scan::Source, table::Handle};
 use crate::engine::Txn;
-use crate::model::{Bytes, Result, Timestamp, limits};
+use crate::model::{Bytes, Result, Span, Timestamp, limits};
 use crate::sync::Mutex;
 use std::{fmt, sync::Arc};
 
@@ -39,13 +40,22 @@ impl Transaction {
     read_methods!();
 
     /// Sets the key's value, without reading the old one.
-    pub fn insert(&self, table: &Table, key: impl AsRef<[u8]>, value: impl AsRef<[u8]>) -> Result<()> {
-        self.write(table, key.as_ref(), Some(value.as_ref()))
+    ///
+    /// A serde value that could not be read back is refused, with [`WrongType`](crate::ErrorKind::WrongType).
+    pub fn insert<K: Key, V: Value>(
+        &self,
+        table: &Table<K, V>,
+        key: impl AsKey<K>,
+        value: impl AsValue<V>,
+    ) -> Result<()> {
+        let key = key.encode_key();
+        let value = codec::encode_value::<K, V>(&table.handle.state, &key, &value)?;
+        self.write(&table.handle, &key, Some(&value))
     }
 
     /// Deletes the key, without reading whether it was there.
-    pub fn remove(&self, table: &Table, key: impl AsRef<[u8]>) -> Result<()> {
-        self.write(table, key.as_ref(), None)
+    pub fn remove<K: Key, V: Value>(&self, table: &Table<K, V>, key: impl AsKey<K>) -> Result<()> {
+        self.write(&table.handle, &key.encode_key(), None)
     }
 
     /// Makes all its writes visible and durable, and returns its place in the serial order.
@@ -62,12 +72,12 @@ impl Transaction {
     /// Discards its writes, as dropping it does.
     pub fn rollback(self) {}
 
-    fn read(&self, table: &Table, key: &[u8]) -> Result<Option<Bytes>> {
+    fn read(&self, table: &Handle, key: &[u8]) -> Result<Option<Bytes>> {
         limits::check_key(key)?;
         self.0.txn.lock().get(&self.0.shared.engine, self.0.shared.resolve(table)?, key)
     }
 
-    fn write(&self, table: &Table, key: &[u8], value: Option<&[u8]>) -> Result<()> {
+    fn write(&self, table: &Handle, key: &[u8], value: Option<&[u8]>) -> Result<()> {
         limits::check_key(key)?;
         limits::check_size("a value", value.map_or(0, <[u8]>::len), limits::VALUE_BYTES)?;
         let table = self.0.shared.resolve(table)?;

@@ -1,0 +1,31 @@
+//! An encoded key, without a copy or an allocation where that can be avoided.
+
+use smallvec::SmallVec;
+use std::ops::Deref;
+
+#[derive(Default)]
+pub struct Buffer(SmallVec<[u8; 48]>);
+
+impl Buffer {
+    #[inline]
+    pub(super) fn put(&mut self, bytes: &[u8]) {
+        self.0.extend_from_slice(bytes);
+    }
+}
+
+pub enum Encoded<'a> {
+    Borrowed(&'a [u8]),
+    Built(Buffer),
+}
+
+impl Deref for Encoded<'_> {
+    type Target = [u8];
+
+    #[inline]
+    fn deref(&self) -> &[u8] {
+        match self {
+            Self::Borrowed(bytes) => bytes,
+            Self::Built(buffer) => &buffer.0,
+        }
+    }
+}
