@@ -4,7 +4,7 @@ use smallvec::SmallVec;
 use std::ops::Deref;
 
 #[derive(Default)]
-pub struct Buffer(SmallVec<[u8; 48]>);
+pub struct Buffer(SmallVec<[u8; 32]>);
 
 impl Buffer {
     #[inline]
