@@ -45,11 +45,25 @@ mod model;
 mod sync;
 
 pub use api::{AsKey, AsValue, Key, KeyPrefix, KeyRange, Value};
-pub use api::{Database, Options, Scan, Snapshot, Table, Transaction, TransactionOptions};
-pub use engine::Stats;
+pub use api::{Commit, Feed, PointInTime, Version, Versions};
+pub use api::{Database, Options, Savepoint, Scan, Snapshot, Table, Transaction, TransactionOptions};
 #[cfg(feature = "stage")]
 #[doc(hidden)]
 pub use engine::stage;
+pub use engine::{HotKey, OpenTransaction, Stats};
 pub use model::{Bytes, Conflict, Error, ErrorKind, Isolation, Result, Rule, Timestamp, TimestampSource};
 pub use protocol::Protocol;
-pub use storage::Durability;
+pub use storage::{Durability, History};
+
+/// The manual's examples run as tests.
+#[cfg(doctest)]
+mod manual {
+    #[doc = include_str!("../../../README.md")]
+    struct Readme;
+    #[doc = include_str!("../../../docs/history.md")]
+    struct History;
+    #[doc = include_str!("../../../docs/operating.md")]
+    struct Operating;
+    #[doc = include_str!("../../../docs/typed-tables.md")]
+    struct TypedTables;
+}

@@ -1,6 +1,6 @@
 use super::{Key, Options, Shared, Snapshot, Table, Transaction, TransactionOptions, Value, codec};
 use crate::engine::{Attempts, Engine, Running, Settings, Stats, Txn};
-use crate::model::{Error, ErrorKind, Result};
+use crate::model::{Error, ErrorKind, Result, Timestamp};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::{fmt, path::Path};
@@ -10,7 +10,7 @@ use std::{fmt, path::Path};
 /// It closes when the last clone, transaction, snapshot and scan is dropped. The directory can then
 /// be opened again at once.
 #[derive(Clone)]
-pub struct Database(Arc<Shared>);
+pub struct Database(pub(super) Arc<Shared>);
 
 impl Database {
     /// Opens the database in a directory with the default [`Options`], creating both if they are missing.
@@ -161,9 +161,34 @@ impl Database {
         }
     }
 
-    /// What has happened since the database was opened.
+    /// What has happened since the database was opened, and what it holds now.
     pub fn stats(&self) -> Stats {
         self.0.engine.stats()
+    }
+
+    /// Copies a snapshot into a new database, with any history before it, and returns the snapshot's
+    /// timestamp. Writers go on meanwhile.
+    ///
+    /// The directory must be new or empty. The copy is written beside it, and moved there once it is
+    /// whole and durable.
+    ///
+    /// ```
+    /// # let dir = tempfile::tempdir().unwrap();
+    /// # let path = dir.path().join("copy");
+    /// # let db = clockstep::Options::new().in_memory()?;
+    /// db.table("accounts")?;
+    /// db.backup(&path)?;
+    /// assert_eq!(clockstep::Database::open(&path)?.tables()?, ["accounts"]);
+    /// # Ok::<_, clockstep::Error>(())
+    /// ```
+    pub fn backup(&self, path: impl AsRef<Path>) -> Result<Timestamp> {
+        self.0.engine.backup(path.as_ref()).map(Timestamp)
+    }
+
+    /// Reads all data files and checks their checksums. The first damage is reported with file and offset.
+    /// The log was checked when the database was opened.
+    pub fn verify(&self) -> Result<()> {
+        self.0.engine.verify()
     }
 
     /// Moves all commits so far from the log into the data files. This also happens by itself.

@@ -2,10 +2,13 @@
 
 mod codec;
 mod database;
+mod feed;
+mod history;
 mod key;
 mod options;
 mod range;
 mod reads;
+mod savepoint;
 mod scan;
 mod snapshot;
 mod table;
@@ -14,9 +17,12 @@ mod transaction_options;
 mod value;
 
 pub use database::Database;
+pub use feed::{Commit, Feed};
+pub use history::{PointInTime, Version, Versions};
 pub use key::{AsKey, Key, KeyPrefix};
 pub use options::Options;
 pub use range::KeyRange;
+pub use savepoint::Savepoint;
 pub use scan::Scan;
 pub use snapshot::Snapshot;
 pub use table::Table;

@@ -1,9 +1,9 @@
 use super::Database;
 use crate::engine::Settings;
-use crate::{Durability, Protocol, Result, TimestampSource};
+use crate::{Durability, History, Protocol, Result, TimestampSource};
 use std::path::Path;
 
-/// How to open a database. None of this is stored, so each open may differ.
+/// How to open a database. Only the history setting is stored, so each open may differ.
 ///
 /// ```
 /// use clockstep::{Durability, Options};
@@ -31,7 +31,7 @@ impl Options {
 
     /// What an acknowledged commit survives.
     pub fn durability(mut self, durability: Durability) -> Self {
-        self.0.durability = durability;
+        self.0.storage.durability = durability;
         self
     }
 
@@ -45,6 +45,22 @@ impl Options {
     /// Where timestamps come from.
     pub fn timestamp_source(mut self, source: TimestampSource) -> Self {
         self.0.timestamp_source = source;
+        self
+    }
+
+    /// How long old versions are kept, for [`as_of`](Database::as_of), [`versions`](Database::versions)
+    /// and [`follow`](Database::follow). A new database keeps none.
+    ///
+    /// The setting is stored, and holds until another is given. Turning it on copies all rows once.
+    pub fn history(mut self, history: History) -> Self {
+        self.0.storage.history = Some(history);
+        self
+    }
+
+    /// Whether a missing database is created, as it is by default. If not, the error is
+    /// [`NotFound`](crate::ErrorKind::NotFound).
+    pub fn create(mut self, create: bool) -> Self {
+        self.0.storage.must_exist = !create;
         self
     }
 

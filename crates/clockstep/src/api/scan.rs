@@ -1,3 +1,4 @@
+use super::snapshot::View;
 use super::{Key, Value, codec, snapshot, table::Handle, transaction};
 use crate::engine::ScanState;
 use crate::model::{Bytes, Direction, Error, Result, Span};
@@ -36,7 +37,10 @@ impl Source {
     fn next(&self, state: &mut ScanState, direction: Direction) -> Result<Option<(Bytes, Bytes)>> {
         match self {
             Self::Transaction(inner) => inner.txn.lock().next(&inner.shared.engine, state, direction),
-            Self::Snapshot(inner) => inner.state.next(&inner.shared.engine, state, direction),
+            Self::Snapshot(inner) => match &inner.view {
+                View::Present(snapshot) => snapshot.next(&inner.shared.engine, state, direction),
+                View::Past(pin) => state.step_in_history(pin, direction),
+            },
         }
     }
 }

@@ -1,7 +1,8 @@
 use super::{AsKey, Key, KeyPrefix, KeyRange, Scan, Shared, Table, Value};
 use super::{codec, reads::read_methods, scan::Source, table::Handle};
 use crate::engine::SnapshotState;
-use crate::model::{Bytes, Result, Span, limits};
+use crate::model::{Bytes, Result, Span, Timestamp, limits};
+use crate::storage::Pin;
 use std::{fmt, sync::Arc};
 
 /// A read-only view that holds every commit acknowledged before it was taken, and never changes.
@@ -22,20 +23,45 @@ use std::{fmt, sync::Arc};
 pub struct Snapshot(Arc<Inner>);
 
 pub(super) struct Inner {
-    pub state: SnapshotState,
+    pub view: View,
     pub shared: Arc<Shared>,
+}
+
+pub(super) enum View {
+    Present(SnapshotState),
+    Past(Pin),
 }
 
 impl Snapshot {
     pub(super) fn open(shared: &Arc<Shared>) -> Result<Self> {
-        Ok(Self(Arc::new(Inner { state: SnapshotState::open(&shared.engine)?, shared: shared.clone() })))
+        let view = View::Present(SnapshotState::open(&shared.engine)?);
+        Ok(Self(Arc::new(Inner { view, shared: shared.clone() })))
+    }
+
+    pub(super) fn past(shared: &Arc<Shared>, pin: Pin) -> Self {
+        Self(Arc::new(Inner { view: View::Past(pin), shared: shared.clone() }))
+    }
+
+    /// Its place in the serial order: it holds the commits up to and including this timestamp.
+    ///
+    /// It can fail only as a write can, since no later run may hand the timestamp out again.
+    pub fn timestamp(&self) -> Result<Timestamp> {
+        let ts = match &self.0.view {
+            View::Present(state) => state.ts(),
+            View::Past(pin) => pin.ts,
+        };
+        self.0.shared.engine.cover_timestamp(ts).map(|()| Timestamp(ts))
     }
 
     read_methods!();
 
     fn read(&self, table: &Handle, key: &[u8]) -> Result<Option<Bytes>> {
         limits::check_key(key)?;
-        self.0.state.get(&self.0.shared.engine, self.0.shared.resolve(table)?, key)
+        let table = self.0.shared.resolve(table)?;
+        match &self.0.view {
+            View::Present(state) => state.get(&self.0.shared.engine, table, key),
+            View::Past(pin) => table.unless_dropped(pin.history.get(table.id, key, pin.ts)),
+        }
     }
 
     fn source(&self) -> Source {
@@ -45,7 +71,9 @@ impl Snapshot {
 
 impl Drop for Inner {
     fn drop(&mut self) {
-        self.state.close(&self.shared.engine);
+        if let View::Present(state) = &self.view {
+            state.close(&self.shared.engine);
+        }
     }
 }
 

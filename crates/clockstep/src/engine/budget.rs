@@ -12,6 +12,8 @@ pub struct Budget {
     pub checkpoint_at: usize,
     /// Writers stop when either reaches this. They slow down on the way.
     pub stall_at: usize,
+    /// On top of the budget, once a table is followed.
+    pub recent_commits: usize,
     pub storage: Allowance,
 }
 
@@ -22,6 +24,7 @@ impl Budget {
             records: 5 * eighth,
             checkpoint_at: 2 * eighth,
             stall_at: 4 * eighth,
+            recent_commits: (eighth / 2).max(1 << 20),
             storage: Allowance { block_cache: eighth, recovery: 4 * eighth },
         }
     }

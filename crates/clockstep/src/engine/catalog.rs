@@ -78,6 +78,7 @@ impl Engine {
         table.set_dropped_at(clock.next()?);
         catalog.dropped.push(Dropped { table, disk_bytes, unread_from: clock.next()? });
         catalog.by_name.remove(name);
+        self.recent.changed.announce();
         Ok(true)
     }
 

@@ -3,13 +3,13 @@
 
 use super::Engine;
 use crate::memory::Lingering;
-use crate::model::{Error, Horizon, Result, Ts, limits::DISK_WAIT};
+use crate::model::{Error, Horizon, Result, Ts, event, limits::DISK_WAIT};
 use crate::storage::Storage;
 use crate::sync::{MODEL_CHECKED, thread};
-use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::Ordering::{Relaxed, SeqCst};
 use std::time::{Duration, Instant};
 
-/// How long a checkpoint waits for older transactions, which then need no history on disk.
+/// How long a checkpoint waits for older transactions, which then need no old versions on disk.
 const GRACE_SLEEPS: u32 = if MODEL_CHECKED { 1 } else { 20 };
 const GRACE_SLEEP: Duration = Duration::from_millis(1);
 /// Stepping over this many tombstones costs about as much as a small checkpoint.
@@ -50,7 +50,12 @@ impl Engine {
         self.memory.tombstones_scanned.store(0, Relaxed);
         match &self.storage {
             None => self.memory.release(self.memory.take_dirty(), &mut state.lingering),
-            Some(storage) => self.save(storage, state)?,
+            Some(storage) => {
+                // Before the log is cut, so that all those commits are before the cut.
+                let settled = storage.history.as_ref().map_or(Ok(0), |_| self.settle())?;
+                self.save(storage, state)?;
+                self.history_complete.fetch_max(settled, SeqCst);
+            }
         }
         (state.last_ended, state.last_took) = (Instant::now(), started.elapsed());
         self.progress.announce();
@@ -63,7 +68,7 @@ impl Engine {
             return Ok(());
         }
         let caught_up =
-            || !storage.base.is_behind() || self.closing.load(Relaxed) || storage.health.check().is_err();
+            || !storage.is_behind() || self.closing.load(Relaxed) || storage.health.check().is_err();
         if !self.progress.wait_until(DISK_WAIT, caught_up) {
             return Err(Error::timeout(DISK_WAIT, "compaction to catch up with checkpoints"));
         }
@@ -81,6 +86,7 @@ impl Engine {
             storage.finish_checkpoint(batch, log_cut)?;
             Ok(dirty)
         })?;
+        event!(debug, disk_bytes = storage.disk_bytes(), "a checkpoint is on disk");
         self.compaction_wanted.ring();
         self.memory.release(dirty, &mut state.lingering);
         Ok(())
@@ -123,6 +129,7 @@ impl Engine {
         if unsaved >= stall {
             let limit =
                 deadline.map_or(DISK_WAIT, |deadline| deadline.saturating_duration_since(Instant::now()));
+            event!(warn, unsaved_bytes = unsaved, "a writer waits for a checkpoint");
             let has_room = || self.unsaved_bytes() < stall || self.check_health().is_err();
             if !self.progress.wait_until(limit, has_room) {
                 return Err(Error::timeout(limit, "a checkpoint to make room for more writes"));

@@ -12,10 +12,11 @@
 
 use super::{Engine, Txn};
 use crate::memory::{Need, Record};
-use crate::model::{Conflict, Place, Result, Rule, Ts, limits};
+use crate::model::{Conflict, Place, Result, Rule, Ts, limits, time_now};
 use crate::protocol::{Awaited, Decision, Stop};
-use crate::storage::{Change, Frame};
+use crate::storage::{Change, Frame, Note};
 use std::sync::Arc;
+use std::sync::atomic::Ordering::{Release, SeqCst};
 
 /// The records on which a committer holds intents, in the order of its writes.
 #[derive(Default)]
@@ -82,6 +83,13 @@ impl Txn {
     }
 
     pub(super) fn try_commit(&mut self, engine: &Engine) -> Decision<Outcome> {
+        self.work.owner.certifying.store(true, SeqCst);
+        let outcome = self.certify_and_install(engine);
+        self.work.owner.certifying.store(false, Release);
+        outcome
+    }
+
+    fn certify_and_install(&mut self, engine: &Engine) -> Decision<Outcome> {
         self.try_prepare(engine)?;
         let outcome = self.certify(engine);
         match &outcome {
@@ -174,11 +182,13 @@ impl Txn {
     fn install(&mut self, engine: &Engine, ts: Ts) -> Result<()> {
         let mut installer = None;
         if !self.intents.records.is_empty() {
-            let frame = engine.storage.as_ref().map(|storage| (storage, self.frame(ts)));
+            let frame =
+                engine.storage.as_ref().map(|storage| (storage, self.frame(ts, storage.history.is_some())));
             let installer = installer.insert(engine.memory.installer());
             // Whatever it read was appended before.
             self.seen = frame.map_or(Ok(0), |(storage, frame)| storage.log.append(frame))?;
             self.label.iter().for_each(|label| engine.labels.add(ts, label));
+            engine.recent.add(&self.work, ts, self.label.as_deref(), self.seen);
             let values =
                 self.work.tables.iter_mut().flat_map(|work| std::mem::take(&mut work.writes).into_values());
             for (record, value) in self.intents.records.drain(..).zip(values) {
@@ -194,9 +204,9 @@ impl Txn {
         Ok(())
     }
 
-    /// Leaves out writes that a younger commit has already superseded. That one is earlier in the log,
+    /// Sets apart the writes that a younger commit has already superseded. That one is earlier in the log,
     /// so each key's writes lie there in timestamp order, and recovery need not compare.
-    fn frame(&self, ts: Ts) -> Frame {
+    fn frame(&self, ts: Ts, for_history: bool) -> Frame {
         let changes = self.work.tables.iter().flat_map(|work| {
             work.writes.iter().map(|(key, value)| Change {
                 table: work.table.id,
@@ -204,9 +214,12 @@ impl Txn {
                 value: value.as_deref(),
             })
         });
-        Frame::commit(
-            ts,
-            changes.zip(&self.intents.newest).filter(|(_, newest)| **newest < ts).map(|(change, _)| change),
-        )
+        let those = |superseded: bool| {
+            let paired = changes.clone().zip(&self.intents.newest);
+            paired.filter(move |(_, newest)| (**newest > ts) == superseded).map(|(change, _)| change)
+        };
+        let label = self.label.as_deref().unwrap_or_default();
+        let note = for_history.then(|| Note { time: time_now(), label, superseded: those(true).collect() });
+        Frame::noted_commit(ts, those(false), note)
     }
 }

@@ -1,15 +1,21 @@
 //! Runs transactions: asks the protocol, parks and wakes threads, commits, and keeps house.
 
+mod backup;
 mod budget;
 mod catalog;
 mod checkpoint;
 mod commit;
+mod follower;
 mod labels;
+mod past;
 mod priority;
+mod recent;
 mod requests;
 mod retry;
 mod running;
+mod savepoints;
 mod scan;
+mod settling;
 mod signal;
 mod snapshot;
 #[cfg(feature = "stage")]
@@ -18,18 +24,19 @@ mod stats;
 mod txn;
 mod waiting;
 
+pub(crate) use follower::Follower;
 pub(crate) use retry::Attempts;
 pub(crate) use running::Running;
 pub(crate) use scan::ScanState;
 pub(crate) use snapshot::SnapshotState;
-pub use stats::Stats;
+pub use stats::{HotKey, OpenTransaction, Stats};
 pub(crate) use txn::{Txn, TxnSettings};
 
 use crate::memory::{Memory, TableState};
-use crate::model::{Clock, Lsn, Result, TimestampSource, Ts};
+use crate::model::{Clock, Error, ErrorKind, Lsn, Result, TimestampSource, Ts, event};
 use crate::protocol::{Protocol, Rules};
-use crate::storage::{Durability, Storage};
-use crate::sync::{AtomicBool, Mutex, RwLock};
+use crate::storage::{History, Setup, Storage};
+use crate::sync::{AtomicBool, AtomicU64, Mutex, RwLock};
 use budget::Budget;
 use catalog::Catalog;
 use checkpoint::Checkpointer;
@@ -40,15 +47,15 @@ use std::path::Path;
 #[derive(Clone, Debug)]
 pub(crate) struct Settings {
     pub protocol: Protocol,
-    pub durability: Durability,
+    pub storage: Setup,
     pub memory_budget: usize,
     pub timestamp_source: TimestampSource,
 }
 
 impl Default for Settings {
     fn default() -> Self {
-        let (protocol, durability, timestamp_source) = Default::default();
-        Self { protocol, durability, memory_budget: 256 << 20, timestamp_source }
+        let (protocol, storage, timestamp_source) = Default::default();
+        Self { protocol, storage, memory_budget: 256 << 20, timestamp_source }
     }
 }
 
@@ -61,6 +68,10 @@ pub(crate) struct Engine {
     priority: Priority,
     labels: labels::Labels,
     counters: stats::Counters,
+    recent: recent::Recent,
+    /// Every commit up to here is in the log, and up to the other in history. No more can come.
+    settled: AtomicU64,
+    history_complete: AtomicU64,
     budget: Budget,
     checkpointer: Mutex<Checkpointer>,
     checkpoint_wanted: Bell,
@@ -73,9 +84,12 @@ pub(crate) struct Engine {
 impl Engine {
     /// Without a path the database lives in memory.
     pub fn open(path: Option<&Path>, settings: &Settings) -> Result<Self> {
+        if path.is_none() && settings.storage.history.is_some_and(|history| history != History::Off) {
+            let message = "history lives on disk, so a database in memory cannot keep it";
+            return Err(Error::new(ErrorKind::InvalidInput, message));
+        }
         let budget = Budget::new(settings.memory_budget);
-        let storage =
-            path.map(|path| Storage::open(path, settings.durability, &budget.storage)).transpose()?;
+        let storage = path.map(|path| Storage::open(path, &settings.storage, &budget.storage)).transpose()?;
         let last_ts = storage.as_ref().map_or(0, Storage::clock_lease);
         let base = storage.as_ref().map(|storage| storage.base.clone());
         let memory = Memory::new(Clock::new(settings.timestamp_source, last_ts), base, budget.records);
@@ -89,6 +103,7 @@ impl Engine {
                 catalog.by_name.insert(table.name.clone(), table);
             }
         }
+        event!(info, ?path, protocol = %settings.protocol, "the database is open");
         Ok(Self {
             rules: settings.protocol.build(),
             memory,
@@ -97,6 +112,9 @@ impl Engine {
             priority: Priority::default(),
             labels: Default::default(),
             counters: Default::default(),
+            recent: recent::Recent::new(budget.recent_commits),
+            settled: AtomicU64::new(last_ts),
+            history_complete: AtomicU64::new(last_ts),
             budget,
             checkpointer: Mutex::default(),
             checkpoint_wanted: Bell::default(),
@@ -108,6 +126,10 @@ impl Engine {
 
     pub fn sync(&self) -> Result<()> {
         self.storage.as_ref().map_or(Ok(()), |storage| storage.log.sync())
+    }
+
+    pub fn verify(&self) -> Result<()> {
+        self.storage.as_ref().map_or(Ok(()), Storage::verify)
     }
 
     #[inline]

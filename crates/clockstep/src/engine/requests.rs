@@ -100,6 +100,7 @@ impl Txn {
         }
         write.table.check_writable()?;
         self.work.check_room(write.table, write.key, write.value)?;
+        self.savepoints.note_write(&self.work, write.table, write.key)?;
         if self.privileged {
             return Ok(Written::Applied);
         }

@@ -1,5 +1,6 @@
 //! When a transaction that lost runs again.
 
+use super::waiting::deadline_after;
 use crate::model::Ts;
 use crate::sync::{MODEL_CHECKED, thread};
 use std::time::{Duration, Instant};
@@ -13,7 +14,8 @@ const SHORTEST_SLEEP: Duration = Duration::from_micros(60);
 
 pub struct Attempts {
     lost: u32,
-    started: Instant,
+    /// When this attempt did.
+    pub(super) started: Instant,
     /// The first attempt's timestamp.
     pub(super) age: Option<Ts>,
     /// For all attempts together.
@@ -23,9 +25,7 @@ pub struct Attempts {
 impl Attempts {
     pub fn start(time_limit: Option<Duration>) -> Self {
         let started = Instant::now();
-        // Far enough, and near enough for every platform to add.
-        let century = Duration::from_secs(100 * 365 * 24 * 60 * 60);
-        Self { lost: 0, started, age: None, deadline: time_limit.map(|limit| started + limit.min(century)) }
+        Self { lost: 0, started, age: None, deadline: time_limit.map(|limit| deadline_after(started, limit)) }
     }
 
     pub(super) fn wants_priority(&self) -> bool {

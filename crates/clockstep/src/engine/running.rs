@@ -26,10 +26,8 @@ impl Running {
         if running.storage.is_some() {
             let mut compactor = Compactor::default();
             let compact = move |engine: &Engine| {
-                engine
-                    .storage
-                    .as_ref()
-                    .map_or(Ok(false), |storage| storage.compact(&mut compactor, || engine.retention()))
+                let Some(storage) = &engine.storage else { return Ok(false) };
+                storage.compact(&mut compactor, || engine.retention(), engine.history_complete.load(SeqCst))
             };
             running.spawn("clockstep-compact", |engine| &engine.compaction_wanted, compact)?;
         }
@@ -77,7 +75,7 @@ impl Drop for Running {
     /// Errors have nowhere to go, and lose nothing: the next open replays the log.
     fn drop(&mut self) {
         self.closing.store(true, SeqCst);
-        self.storage.iter().for_each(|storage| storage.base.interrupt_compaction());
+        self.storage.iter().for_each(|storage| storage.interrupt_compaction());
         self.checkpoint_wanted.ring();
         self.compaction_wanted.ring();
         self.progress.announce();

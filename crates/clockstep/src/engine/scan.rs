@@ -2,8 +2,9 @@
 
 use super::Engine;
 use crate::memory::{Cursor, Item, TableState};
-use crate::model::{Bytes, Direction, Span};
+use crate::model::{Bytes, Direction, Result, Span};
 use crate::protocol::{Decision, Stride};
+use crate::storage::{PastScan, Pin};
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
@@ -33,11 +34,22 @@ pub struct ScanState {
     /// What neither end has passed.
     rest: Span,
     cursors: [Cursor; 2],
+    past: Option<Box<PastScan>>,
 }
 
 impl ScanState {
     pub fn new(table: Arc<TableState>, span: Span) -> Self {
-        Self { table, rest: span, cursors: [Direction::Forward, Direction::Backward].map(Cursor::new) }
+        Self {
+            table,
+            rest: span,
+            cursors: [Direction::Forward, Direction::Backward].map(Cursor::new),
+            past: None,
+        }
+    }
+
+    pub fn step_in_history(&mut self, pin: &Pin, direction: Direction) -> Result<Option<(Bytes, Bytes)>> {
+        let start = || Box::new(PastScan::new(self.table.id, self.rest.clone(), pin.ts));
+        self.table.unless_dropped(self.past.get_or_insert_with(start).next(&pin.history, direction))
     }
 
     /// The next row. After a wait it goes on where it stopped.

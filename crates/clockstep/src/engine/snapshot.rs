@@ -1,11 +1,12 @@
 //! A reader at one timestamp, which never aborts.
 
 use super::scan::{ScanState, Scanner};
-use super::{Engine, waiting::Waiter};
+use super::{Engine, waiting::decide};
 use crate::memory::{Found, Item, Need, TableState, Ticket};
 use crate::model::{Bytes, Direction, Lsn, Result, Span, Ts};
 use crate::protocol::{Awaited, Decision, SnapshotReads, Stop, Stride};
 use std::sync::Arc;
+use std::time::Instant;
 
 pub struct SnapshotState {
     ticket: Ticket,
@@ -14,9 +15,13 @@ pub struct SnapshotState {
 
 impl SnapshotState {
     pub fn open(engine: &Engine) -> Result<Self> {
-        let ticket = engine.memory.readers.enter()?;
+        let ticket = engine.memory.readers.enter_with(Some(Instant::now()), |_| None)?;
         let reads = decide(engine, || engine.rules.snapshot(ticket.ts));
         Ok(Self { reads: reads.inspect_err(|_| engine.memory.readers.leave(&ticket))?, ticket })
+    }
+
+    pub fn ts(&self) -> Ts {
+        self.ticket.ts
     }
 
     pub fn close(&self, engine: &Engine) {
@@ -49,18 +54,6 @@ impl SnapshotState {
         let outcome = decide(engine, || request(&mut reader))?;
         engine.wait_durable(reader.seen)?;
         Ok(outcome)
-    }
-}
-
-#[inline]
-fn decide<T>(engine: &Engine, mut request: impl FnMut() -> Decision<T>) -> Result<T> {
-    let mut waiter = Waiter::default();
-    loop {
-        match request() {
-            Ok(outcome) => return Ok(outcome),
-            Err(Stop::Error(error)) => return Err(error),
-            Err(Stop::Wait(waiting)) => waiter.wait(engine, None, &waiting)?,
-        }
     }
 }
 

@@ -6,10 +6,11 @@
 
 use super::commit::Intents;
 use super::requests::Source;
+use super::savepoints::Savepoints;
 use super::waiting::{Waiter, out_of_time};
 use super::{Attempts, Engine};
 use crate::memory::{Owner, Ticket};
-use crate::model::{Error, ErrorKind, Isolation, Lsn, Result, Ts, limits};
+use crate::model::{Error, ErrorKind, Isolation, Lsn, Result, Ts, event, limits};
 use crate::protocol::{Decision, Stop, Work};
 use std::sync::Arc;
 use std::time::Duration;
@@ -33,6 +34,7 @@ pub(crate) struct Txn {
     pub(super) has_turn: bool,
     pub(super) committing: bool,
     pub(super) intents: Intents,
+    pub(super) savepoints: Savepoints,
     pub(super) committed_at: Option<Ts>,
     pub(super) last_read: Source,
     /// Its last request was told to wait.
@@ -63,12 +65,20 @@ impl Txn {
                 turn => turn.is_ok(),
             }
         };
-        let ticket = engine.memory.readers.enter().inspect_err(|_| {
+        if privileged {
+            event!(debug, label = settings.label.as_deref(), "a transaction that kept losing has priority");
+        }
+        let mut owner = None;
+        let ticket = engine.memory.readers.enter_with(Some(attempts.started), |ts| {
+            let owner = owner.insert(Owner::new(ts, *attempts.age.get_or_insert(ts), attempts.deadline));
+            (!settings.read_only).then(|| owner.clone())
+        });
+        let ticket = ticket.inspect_err(|_| {
             if privileged {
                 engine.priority.end_turn();
             }
         })?;
-        let owner = Owner::new(ticket.ts, *attempts.age.get_or_insert(ticket.ts), attempts.deadline);
+        let owner = owner.expect("a ticket comes with an owner");
         Ok(Self::start(engine, settings, ticket, owner, privileged))
     }
 
@@ -93,6 +103,7 @@ impl Txn {
             has_turn: privileged,
             committing: false,
             intents: Intents::default(),
+            savepoints: Savepoints::default(),
             committed_at: None,
             last_read: Source::At(0),
             waiting: false,
@@ -178,9 +189,10 @@ impl Txn {
             return earlier.clone();
         }
         if let Some(conflict) = cause.conflict() {
-            *engine.counters.aborts.lock().entry(conflict.rule()).or_default() += 1;
+            engine.counters.note_abort(conflict);
         }
         let cause = engine.labels.explain(cause);
+        event!(debug, %cause, "a transaction was aborted");
         self.end(engine);
         self.status = Status::Aborted(cause.clone());
         cause
@@ -213,5 +225,6 @@ impl Txn {
             engine.labels.retire([self.ticket.ts, self.committed_at.unwrap_or(self.ticket.ts)]);
         }
         self.work.tables.clear();
+        self.savepoints = Savepoints::default();
     }
 }

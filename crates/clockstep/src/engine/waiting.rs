@@ -4,8 +4,8 @@ use super::Engine;
 use crate::memory::Owner;
 use crate::model::limits::{DISK_WAIT, TRANSACTION_WAIT};
 use crate::model::{Error, ErrorKind, Result};
-use crate::protocol::{Awaited, Waiting};
-use std::time::Instant;
+use crate::protocol::{Awaited, Decision, Stop, Waiting};
+use std::time::{Duration, Instant};
 
 /// The waits of one request.
 #[derive(Default)]
@@ -43,6 +43,25 @@ impl Waiter {
             .park(me, [patience_ends, other_deadline].into_iter().flatten().fold(deadline, Instant::min));
         Ok(())
     }
+}
+
+/// Runs a request that is no transaction's until it is decided.
+#[inline]
+pub fn decide<T>(engine: &Engine, mut request: impl FnMut() -> Decision<T>) -> Result<T> {
+    let mut waiter = Waiter::default();
+    loop {
+        match request() {
+            Ok(outcome) => return Ok(outcome),
+            Err(Stop::Error(error)) => return Err(error),
+            Err(Stop::Wait(waiting)) => waiter.wait(engine, None, &waiting)?,
+        }
+    }
+}
+
+pub fn deadline_after(start: Instant, limit: Duration) -> Instant {
+    // Far enough, and near enough for every platform to add.
+    const CENTURY: Duration = Duration::from_secs(100 * 365 * 24 * 60 * 60);
+    start + limit.min(CENTURY)
 }
 
 pub fn out_of_time(engine: &Engine, owner: &Owner) -> Error {

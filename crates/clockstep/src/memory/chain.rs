@@ -90,8 +90,8 @@ impl Chain {
         self.shrink();
     }
 
-    /// Drops the superseded versions that readers can find in the base store's history.
-    pub fn trim_archived(&mut self) {
+    /// Drops the superseded versions that readers can find in the base store.
+    pub fn trim_saved(&mut self) {
         let saved = self.0.iter().take_while(|version| version.saved).count();
         self.0.drain(..saved.saturating_sub(1));
         self.shrink();
@@ -137,10 +137,10 @@ mod tests {
     }
 
     #[test]
-    fn trimming_keeps_the_version_that_the_next_checkpoint_may_archive() {
+    fn trimming_keeps_the_version_that_the_next_checkpoint_may_save_as_superseded() {
         let mut chain = chain(&[10, 20, 30]);
         chain.versions_mut()[..2].iter_mut().for_each(|version| version.saved = true);
-        chain.trim_archived();
+        chain.trim_saved();
         assert_eq!(timestamps(&chain), [20, 30]);
     }
 }

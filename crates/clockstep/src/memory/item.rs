@@ -129,6 +129,18 @@ impl Item<'_> {
         self.state.intent = Some(owner.clone());
     }
 
+    /// Gives the owner's draft its earlier value, or takes it away if it had none. Returns whether
+    /// another transaction has read it.
+    pub fn undo_draft(&mut self, owner: &Arc<Owner>, earlier: &Option<Option<Bytes>>) -> bool {
+        let Some(draft) = self.drafts().iter().find(|draft| draft.owner.ts == owner.ts) else { return false };
+        let (wts, was_read) = (draft.wts, draft.rts > owner.ts);
+        match earlier {
+            Some(value) => _ = self.state.drafts.put(owner, wts, value.clone()),
+            None => _ = self.state.drafts.remove(owner),
+        }
+        was_read
+    }
+
     /// Returns whether it is the owner's first draft here.
     pub fn put_draft(&mut self, owner: &Arc<Owner>, wts: Ts, value: Option<Bytes>) -> bool {
         self.index();

@@ -2,7 +2,7 @@
 
 use crate::model::{Conflict, Error, Place, Rule, Ts};
 use crate::sync::thread::{self, Thread};
-use crate::sync::{AtomicU8, AtomicU64, MODEL_CHECKED, Mutex};
+use crate::sync::{AtomicBool, AtomicU8, AtomicU64, MODEL_CHECKED, Mutex};
 use crossbeam_utils::Backoff;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::SeqCst;
@@ -22,6 +22,8 @@ pub struct Owner {
     /// After this, anyone whom it holds up may abort it.
     pub deadline: Option<Instant>,
     status: AtomicU8,
+    /// It is trying to commit, and may have its timestamp and not yet be in the log.
+    pub certifying: AtomicBool,
     /// Rises whenever it lets go of something.
     releases: AtomicU64,
     links: Mutex<Links>,
@@ -38,7 +40,15 @@ struct Links {
 impl Owner {
     pub fn new(ts: Ts, age: Ts, deadline: Option<Instant>) -> Arc<Self> {
         let (status, releases) = (AtomicU8::new(ACTIVE), AtomicU64::new(0));
-        Arc::new(Self { ts, age, deadline, status, releases, links: Mutex::default() })
+        Arc::new(Self {
+            ts,
+            age,
+            deadline,
+            status,
+            certifying: AtomicBool::new(false),
+            releases,
+            links: Mutex::default(),
+        })
     }
 
     #[inline]
@@ -100,12 +110,23 @@ impl Owner {
             return;
         }
         links.abort_cause = cause;
+        self.doom_dependents(&mut links, doomed);
+        drop(links);
+        self.wake_waiters();
+    }
+
+    fn doom_dependents(&self, links: &mut Links, doomed: &mut Vec<(Arc<Owner>, Error)>) {
         doomed.extend(links.dependents.drain(..).map(|(dependent, place)| {
             let cause = Conflict::new(Rule::Cascade, place, dependent.ts, self.ts);
             (dependent, cause.into())
         }));
-        drop(links);
-        self.wake_waiters();
+    }
+
+    /// Aborts all that have read its drafts, and goes on itself.
+    pub fn abort_dependents(&self) {
+        let mut doomed = Vec::new();
+        self.doom_dependents(&mut self.links.lock(), &mut doomed);
+        doomed.into_iter().for_each(|(dependent, cause)| _ = dependent.abort(cause));
     }
 
     /// Makes `reader` abort if this does. Returns false if it already has.

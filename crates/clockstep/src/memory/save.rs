@@ -70,7 +70,7 @@ impl Memory {
         for version in newest_first.filter(|version| version.wts > 0) {
             let wts = version.wts;
             if horizon.needs(wts, until) {
-                batch.archive(record.table, &record.key, &self.row(record, version)?, until)?;
+                batch.supersede(record.table, &record.key, &self.row(record, version)?, until)?;
             }
             until = wts;
         }
@@ -98,7 +98,7 @@ impl Memory {
                 state.dirty =
                     self.base.is_some() && state.chain.versions().iter().any(|version| !version.saved);
                 if self.base.is_some() && !state.is_being_written() {
-                    state.chain.trim_archived();
+                    state.chain.trim_saved();
                 }
             });
             let dirty = state.dirty;

@@ -53,6 +53,12 @@ impl Gauge {
     pub fn read(&self) -> usize {
         self.total.load(Relaxed).max(0).unsigned_abs()
     }
+
+    /// Slower, and exact unless it is changing.
+    pub fn read_exactly(&self) -> usize {
+        let unreported: isize = self.unreported.iter().map(|bytes| bytes.load(Relaxed)).sum();
+        (self.total.load(Relaxed) + unreported).max(0).unsigned_abs()
+    }
 }
 
 /// A count of events that is cheap to raise.

@@ -2,7 +2,7 @@
 
 use super::{RangeMarks, Readers, Record};
 use crate::model::{Bytes, Direction, Error, ErrorKind, Place, Result, Span, TableId, Ts};
-use crate::sync::{AtomicU64, Mutex, RwLock};
+use crate::sync::{AtomicBool, AtomicU64, Mutex, RwLock};
 use crossbeam_utils::CachePadded;
 use std::collections::{BTreeMap, VecDeque};
 use std::sync::Arc;
@@ -18,6 +18,8 @@ pub struct TableState {
     pub types: Box<str>,
     /// `Ts::MAX` while it exists.
     dropped_at: AtomicU64,
+    /// Its commits go to the change feed.
+    pub followed: AtomicBool,
     /// The newest write among the rows that are only in the base store. Zero if there are none.
     newest_evicted: AtomicU64,
     /// The records that have been written. A scan merges them with the base store.
@@ -35,6 +37,7 @@ impl TableState {
             name: name.into(),
             types: types.into(),
             dropped_at: AtomicU64::new(Ts::MAX),
+            followed: AtomicBool::new(false),
             newest_evicted: AtomicU64::new(newest_stored),
             ordered: Default::default(),
             insertions: AtomicU64::new(0),
@@ -72,6 +75,11 @@ impl TableState {
 
     pub fn check_writable(&self) -> Result<()> {
         self.check_readable(Ts::MAX)
+    }
+
+    /// For what was read from history, which a drop deletes without waiting for readers.
+    pub fn unless_dropped<T>(&self, read: Result<T>) -> Result<T> {
+        self.check_writable().and(read)
     }
 
     /// Whether a row written after `ts` may be missing from the ordered index.

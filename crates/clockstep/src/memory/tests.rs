@@ -2,7 +2,7 @@
 
 use super::*;
 use crate::model::{Bytes, TimestampSource, Ts};
-use crate::storage::{Allowance, Durability, Storage};
+use crate::storage::{Allowance, Setup, Storage};
 
 struct Fixture {
     memory: Memory,
@@ -15,7 +15,7 @@ impl Fixture {
     fn new(budget: usize) -> Self {
         let directory = tempfile::tempdir().unwrap();
         let allowance = Allowance { block_cache: 0, recovery: 0 };
-        let storage = Storage::open(directory.path(), Durability::Buffered, &allowance).unwrap();
+        let storage = Storage::open(directory.path(), &Setup::default(), &allowance).unwrap();
         let memory = Memory::new(Clock::new(TimestampSource::Counter, 0), Some(storage.base.clone()), budget);
         let table = TableState::new(0, "t", "", 0);
         memory.add_table(&table);

@@ -20,6 +20,13 @@ impl From<Timestamp> for u64 {
     }
 }
 
+/// For a timestamp that was stored as a number.
+impl From<u64> for Timestamp {
+    fn from(number: u64) -> Self {
+        Self(number)
+    }
+}
+
 impl fmt::Display for Timestamp {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         self.0.fmt(f)

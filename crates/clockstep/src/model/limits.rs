@@ -11,6 +11,8 @@ pub const TRANSACTION_BYTES: usize = 1 << 30;
 pub const NAME_BYTES: usize = 255;
 /// Of the text that describes a table's types.
 pub const TYPES_BYTES: usize = 4 << 10;
+/// That one transaction holds at once.
+pub const SAVEPOINTS: usize = 1024;
 pub const TABLES: usize = 65_536;
 
 /// How long one waits for another transaction, which may be idle in its user's code.

@@ -4,6 +4,7 @@ mod bytes;
 mod clock;
 mod conflict;
 mod error;
+mod events;
 mod horizon;
 mod isolation;
 pub(crate) mod limits;
@@ -16,9 +17,10 @@ pub use clock::{Timestamp, TimestampSource};
 pub use conflict::{Conflict, Rule};
 pub(crate) use conflict::{Party, Place};
 pub use error::{Error, ErrorKind, Result};
+pub(crate) use events::event;
 pub(crate) use horizon::Horizon;
 pub use isolation::Isolation;
-pub(crate) use moment::{Moment, Time};
+pub(crate) use moment::{Moment, Time, nanos, time_now, time_of};
 pub(crate) use span::{Direction, Edge, Span};
 
 /// A table's number. Numbers are never reused, so a dropped table's rows cannot reappear.

@@ -12,3 +12,16 @@ pub(crate) struct Moment {
     pub ts: Ts,
     pub time: Time,
 }
+
+/// At most `Time::MAX`, which is 584 years.
+pub(crate) fn nanos(duration: Duration) -> Time {
+    duration.as_nanos().try_into().unwrap_or(Time::MAX)
+}
+
+pub(crate) fn time_of(time: SystemTime) -> Time {
+    time.duration_since(SystemTime::UNIX_EPOCH).map_or(0, nanos)
+}
+
+pub(crate) fn time_now() -> Time {
+    time_of(SystemTime::now())
+}

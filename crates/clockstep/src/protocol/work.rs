@@ -100,6 +100,17 @@ impl Work {
         limits::check_size("a transaction", total - replaced, limits::TRANSACTION_BYTES)
     }
 
+    /// Undoes the write to a key: puts back the `earlier` one, if there was one.
+    pub fn undo(&mut self, table: &Arc<TableState>, key: Bytes, earlier: Option<Option<Bytes>>) {
+        match earlier {
+            Some(value) => self.put(table, key, value),
+            None => {
+                let undone = self.table(table).writes.remove(&key);
+                self.write_bytes -= undone.map_or(0, |value| write_size(&key, &value));
+            }
+        }
+    }
+
     pub fn put(&mut self, table: &Arc<TableState>, key: Bytes, value: Option<Bytes>) {
         self.write_bytes += write_size(&key, &value);
         let key_bytes = key.len();

@@ -16,8 +16,8 @@ pub struct Directory {
 }
 
 impl Directory {
-    /// Creates it if it is missing. One that is refused is not changed in any way.
-    pub fn claim(path: &Path) -> Result<Self> {
+    /// Creates it if it is missing and may be. One that is refused is not changed in any way.
+    pub fn claim(path: &Path, must_exist: bool) -> Result<Self> {
         // Absolute, so that the process may change its working directory.
         let path = std::path::absolute(path).context("open", path)?;
         let refuse = |kind, why: &str| Err(Error::new(kind, format!("cannot open {path:?}: {why}")));
@@ -26,8 +26,8 @@ impl Directory {
         }
         let lock_path = path.join(LOCK_FILE);
         let entries = files::list(&path)?;
-        if Manifest::load(&path)?.is_none()
-            && !lock_path.exists()
+        let is_new = Manifest::load(&path)?.is_none() && !lock_path.exists();
+        if is_new
             && let Some(stranger) =
                 entries.iter().find(|entry| !HARMLESS.iter().any(|name| entry.ends_with(name)))
         {
@@ -35,6 +35,9 @@ impl Directory {
             return refuse(ErrorKind::NotADatabase, &why);
         }
 
+        if is_new && must_exist {
+            return refuse(ErrorKind::NotFound, "there is no database there");
+        }
         files::create_directory(&path)?;
         let lock = File::options().write(true).create(true).truncate(false).open(&lock_path);
         let lock = lock.context("open", &lock_path)?;

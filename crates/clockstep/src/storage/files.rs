@@ -27,7 +27,7 @@ fn try_sync_directory(path: &Path) -> io::Result<()> {
 }
 
 /// Makes a directory's entry in its parent durable. That is not ours, and may not allow it.
-fn sync_entry(directory: &Path) -> Result<()> {
+pub fn sync_entry(directory: &Path) -> Result<()> {
     use io::ErrorKind::{InvalidInput, PermissionDenied, ReadOnlyFilesystem};
     let Some(parent) = directory.parent() else { return Ok(()) };
     match try_sync_directory(parent) {

@@ -1,4 +1,4 @@
-use crate::model::{Error, ErrorKind, Result};
+use crate::model::{Error, ErrorKind, Result, event};
 use std::sync::OnceLock;
 
 /// Remembers the first failed write or sync.
@@ -27,6 +27,8 @@ impl Health {
     }
 
     pub fn fail(&self, error: &Error) {
-        self.0.get_or_init(|| error.clone());
+        if self.0.set(error.clone()).is_ok() {
+            event!(error, %error, "the database refuses writes until it is reopened");
+        }
     }
 }

@@ -2,7 +2,7 @@
 
 use super::codec::{Decoder, put_bytes, put_varint};
 use super::files;
-use crate::model::{Error, ErrorKind, Moment, Result, TableId, Time, Ts};
+use crate::model::{Error, ErrorKind, Moment, Result, TableId, Time, Ts, time_now};
 use std::{collections::BTreeMap, path::Path};
 use xxhash_rust::xxh3::xxh3_64;
 
@@ -22,15 +22,15 @@ pub struct Manifest {
     pub dead_bytes: u64,
     pub next_table: TableId,
     /// `None` if no history is kept.
-    pub archive: Option<ArchiveEntry>,
+    pub history: Option<HistoryEntry>,
     pub tables: BTreeMap<TableId, TableEntry>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub struct ArchiveEntry {
+pub struct HistoryEntry {
     /// How long a superseded version is kept. `Time::MAX` is for ever.
     pub keep_for: Time,
-    /// The earliest state that the archive holds whole, and when that was current.
+    /// The earliest state that history holds whole, and when that was current.
     pub start: Moment,
     /// The largest timestamp and time among the commits before `first_segment`.
     pub end: Moment,
@@ -45,6 +45,14 @@ pub struct TableEntry {
     pub written_bytes: u64,
 }
 
+impl HistoryEntry {
+    /// For history that begins now.
+    pub fn new(keep_for: Time, ts: Ts) -> Self {
+        let now = Moment { ts, time: time_now() };
+        Self { keep_for, start: now, end: now }
+    }
+}
+
 impl Manifest {
     /// `None` if the directory has no manifest.
     pub fn load(directory: &Path) -> Result<Option<Self>> {
@@ -54,6 +62,11 @@ impl Manifest {
 
     pub fn store(&self, directory: &Path) -> Result<()> {
         files::replace(&directory.join(FILE_NAME), &self.encode(FORMAT_VERSION))
+    }
+
+    pub fn add_table(&mut self, id: TableId, name: &str, types: &str) {
+        self.tables.insert(id, TableEntry { name: name.into(), types: types.into(), written_bytes: 0 });
+        self.next_table = self.next_table.max(id + 1);
     }
 
     pub fn count_written(&mut self, bytes_by_table: BTreeMap<TableId, u64>) {
@@ -71,8 +84,8 @@ impl Manifest {
             out.extend(number.to_le_bytes());
         }
         put_varint(&mut out, self.next_table.into());
-        out.push(self.archive.is_some().into());
-        if let Some(ArchiveEntry { keep_for, start, end }) = self.archive {
+        out.push(self.history.is_some().into());
+        if let Some(HistoryEntry { keep_for, start, end }) = self.history {
             out.extend(
                 [keep_for, start.ts, start.time, end.ts, end.time].map(u64::to_le_bytes).as_flattened(),
             );
@@ -114,9 +127,9 @@ impl Manifest {
             clock_lease: input.u64()?,
             dead_bytes: input.u64()?,
             next_table: input.varint()?,
-            archive: match input.u8()? {
+            history: match input.u8()? {
                 0 => None,
-                _ => Some(ArchiveEntry {
+                _ => Some(HistoryEntry {
                     keep_for: input.u64()?,
                     start: Moment { ts: input.u64()?, time: input.u64()? },
                     end: Moment { ts: input.u64()?, time: input.u64()? },
@@ -141,8 +154,8 @@ mod tests {
         let tables =
             [(3, TableEntry { name: "büro".into(), types: "u8".into(), written_bytes: 1 << 40 })].into();
         let (start, end) = (Moment { ts: 1, time: 2 }, Moment { ts: 3, time: 4 });
-        let archive = Some(ArchiveEntry { keep_for: 60, start, end });
-        Manifest { archive, salt: 7, first_segment: 2, clock_lease: 99, dead_bytes: 5, next_table: 4, tables }
+        let history = Some(HistoryEntry { keep_for: 60, start, end });
+        Manifest { history, salt: 7, first_segment: 2, clock_lease: 99, dead_bytes: 5, next_table: 4, tables }
     }
 
     #[test]

@@ -2,17 +2,24 @@
 //!
 //! It asks one thing of its caller: that the writes to any one key reach the log in timestamp order.
 
+pub(crate) mod backup;
 mod base;
 mod codec;
 mod directory;
 mod files;
 mod health;
+mod history;
 mod log;
 mod manifest;
+mod open;
 mod recovery;
+mod tree;
 
 pub(crate) use base::{Base, BaseScan, Batch, Compactor, Retention, Row};
-pub(crate) use log::{Change, Frame};
+pub use history::History;
+pub(crate) use history::{HistoryStore, PastCommit, PastScan, PastVersion, PastVersions, Pin};
+pub(crate) use log::{Change, Frame, Note};
+pub(crate) use open::{Allowance, Setup};
 
 use crate::model::{Error, Lsn, Result, TableId, Ts};
 use crate::sync::{AtomicU64, Mutex};
@@ -21,9 +28,9 @@ use health::Health;
 use log::{Log, segment};
 use manifest::{Manifest, TableEntry};
 use std::collections::BTreeMap;
-use std::path::Path;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::SeqCst;
+use tree::Tree;
 
 const LOG_DIRECTORY: &str = "log";
 /// How far the stored clock runs ahead of the real one, so that it is seldom written.
@@ -41,16 +48,12 @@ pub enum Durability {
     Buffered,
 }
 
-/// How storage may use memory, in bytes.
-pub(crate) struct Allowance {
-    pub block_cache: usize,
-    pub recovery: usize,
-}
-
 pub(crate) struct Storage {
     pub log: Log,
     pub base: Arc<Base>,
+    pub history: Option<Arc<HistoryStore>>,
     pub health: Arc<Health>,
+    history_batch_bytes: usize,
     manifest: Mutex<Manifest>,
     clock_lease: AtomicU64,
     /// Of dropped tables that are still being read. After a restart they are dead.
@@ -68,50 +71,6 @@ pub(crate) struct LogCut {
 }
 
 impl Storage {
-    /// Creates or recovers the database.
-    pub fn open(path: &Path, durability: Durability, allowance: &Allowance) -> Result<Self> {
-        let directory = Directory::claim(path)?;
-        let (path, log_directory) = (directory.path(), directory.path().join(LOG_DIRECTORY));
-        let stored = Manifest::load(path)?;
-        let mut manifest = match &stored {
-            None => start_afresh(&directory)?,
-            Some(_) if !path.join(base::LATEST_DIRECTORY).exists() => {
-                return Err(Error::missing(&path.join(base::LATEST_DIRECTORY)));
-            }
-            Some(manifest) => manifest.clone(),
-        };
-        let base = Base::open(path, allowance.block_cache, manifest.dead_bytes)?;
-        if stored.is_some() {
-            recovery::recover(&log_directory, &base, &mut manifest, allowance.recovery)?;
-        }
-        let health = Arc::<Health>::default();
-        let log = Log::start(
-            log_directory.clone(),
-            manifest.salt,
-            manifest.first_segment,
-            durability,
-            health.clone(),
-        )?;
-        // The entries of a new database's directories must be durable before a manifest names them. And a
-        // manifest that a killed process had just renamed into place must be before we act on it.
-        files::sync_directory(path)?;
-        if stored.as_ref() != Some(&manifest) {
-            manifest.dead_bytes = base.dead_bytes.load(SeqCst);
-            manifest.store(path)?;
-        }
-        segment::remove_below(&log_directory, manifest.first_segment)?;
-        Ok(Self {
-            log,
-            base: Arc::new(base),
-            health,
-            clock_lease: AtomicU64::new(manifest.clock_lease),
-            dropped_bytes: AtomicU64::new(0),
-            checkpointed: AtomicU64::new(0),
-            manifest: Mutex::new(manifest),
-            directory,
-        })
-    }
-
     fn update_manifest(&self, change: impl FnOnce(&mut Manifest)) -> Result<()> {
         let mut stored = self.manifest.lock();
         let mut manifest = stored.clone();
@@ -132,12 +91,7 @@ impl Storage {
     }
 
     pub fn create_table(&self, id: TableId, name: &str, types: &str) -> Result<()> {
-        self.update_manifest(|manifest| {
-            manifest
-                .tables
-                .insert(id, TableEntry { name: name.into(), types: types.into(), written_bytes: 0 });
-            manifest.next_table = id + 1;
-        })
+        self.update_manifest(|manifest| manifest.add_table(id, name, types))
     }
 
     /// Returns an upper bound of the bytes to [`count_dead`](Self::count_dead) once nobody reads them.
@@ -150,7 +104,7 @@ impl Storage {
                 .tables
                 .remove(&id)
                 .map_or(0, |table| table.written_bytes)
-                .min(self.base.disk_bytes());
+                .min(self.base.latest_bytes());
             self.dropped_bytes.fetch_add(bytes, SeqCst);
         })?;
         Ok(bytes)
@@ -200,37 +154,73 @@ impl Storage {
             // The batch may hold commits from after the cut, and must not outlive a loss of those.
             self.log.sync()?;
             let written = batch.finish()?;
+            let log_directory = self.directory.path().join(LOG_DIRECTORY);
+            let history_end = self.history.as_ref().map(|history| {
+                let manifest = self.manifest.lock().clone();
+                history.add_log(&log_directory, &manifest, cut.segment, false, self.history_batch_bytes)
+            });
+            let history_end = history_end.transpose()?;
             self.update_manifest(|manifest| {
+                manifest.history.iter_mut().zip(history_end).for_each(|(entry, end)| entry.end = end);
                 manifest.first_segment = cut.segment;
                 manifest.count_written(written);
             })?;
             self.checkpointed.store(cut.lsn, SeqCst);
-            segment::remove_below(&self.directory.path().join(LOG_DIRECTORY), cut.segment)
+            segment::remove_below(&log_directory, cut.segment)
         })
     }
 
-    /// Does a piece of whatever compaction is due. Returns whether there may be more.
-    pub fn compact(&self, compactor: &mut Compactor, retention: impl FnOnce() -> Retention) -> Result<bool> {
-        self.health.guard(|| match compactor.step(&self.base, retention) {
+    /// Does a piece of whatever compaction is due. Returns whether there may be more. History has every
+    /// commit up to `history_complete`.
+    pub fn compact(
+        &self,
+        compactor: &mut Compactor,
+        retention: impl Fn() -> Retention,
+        history_complete: Ts,
+    ) -> Result<bool> {
+        let mut step = || {
+            let more = compactor.step(&self.base, &retention)?;
+            let Some(history) = &self.history else { return Ok(more) };
+            history.expire(retention(), history_complete, |start| {
+                self.update_manifest(|manifest| {
+                    manifest.history.iter_mut().for_each(|entry| entry.start = start)
+                })
+            })?;
+            Ok(history.compact_step(Some(retention()))? || more)
+        };
+        self.health.guard(|| match step() {
             Err(_) if self.base.is_interrupted() => Ok(false),
             outcome => outcome,
         })
     }
-}
 
-/// Prepares a directory without a manifest. That is written last, so what is here is a creation that
-/// was cut short, unless it holds data.
-fn start_afresh(directory: &Directory) -> Result<Manifest> {
-    let path = directory.path();
-    let (log, latest) = (path.join(LOG_DIRECTORY), path.join(base::LATEST_DIRECTORY));
-    for file in files::list(&log)?.into_iter().chain(files::list(&latest.join("tables"))?) {
-        if files::size(&file)? > 0 {
-            return Err(Error::missing(&path.join(manifest::FILE_NAME)));
-        }
+    /// Makes the running compaction, and all later ones, give up.
+    pub fn interrupt_compaction(&self) {
+        self.base.interrupt_compaction();
+        self.history.iter().for_each(|history| history.interrupt_compaction());
     }
-    directory.make_durable()?;
-    files::remove_directory_if_present(&latest)?;
-    // This also makes the database's own directory durable.
-    files::create_directory(&log)?;
-    Ok(Manifest { salt: fastrand::Rng::new().u64(..), first_segment: 1, ..Manifest::default() })
+
+    fn trees(&self) -> impl Iterator<Item = &Tree> + Clone {
+        self.base.trees().into_iter().chain(self.history.iter().map(|history| &history.tree))
+    }
+
+    /// Whether so many batches await compaction that the next checkpoint should wait.
+    pub fn is_behind(&self) -> bool {
+        tree::are_behind(self.trees())
+    }
+
+    pub fn disk_bytes(&self) -> u64 {
+        self.trees().map(Tree::disk_bytes).sum::<u64>() + self.log_tail_bytes()
+    }
+
+    pub fn cached_bytes(&self) -> u64 {
+        self.base.cached_bytes()
+    }
+
+    /// Checks the checksums of all files but the log.
+    pub fn verify(&self) -> Result<()> {
+        let path = self.directory.path();
+        Manifest::load(path)?.ok_or_else(|| Error::missing(&path.join(manifest::FILE_NAME)))?;
+        self.trees().try_for_each(Tree::verify)
+    }
 }

@@ -7,7 +7,7 @@
 use super::base::{Base, Row};
 use super::log::reader;
 use super::manifest::Manifest;
-use super::{Compactor, Retention};
+use super::{Compactor, HistoryStore, Retention};
 use crate::model::{Bytes, Result, TableId};
 use std::collections::BTreeMap;
 use std::path::Path;
@@ -15,8 +15,14 @@ use std::path::Path;
 /// What a row takes in the map beyond its key and value.
 const ENTRY_BYTES: usize = 160;
 
-/// Brings `base` and `manifest` up to date. The caller stores the manifest.
-pub fn recover(log_directory: &Path, base: &Base, manifest: &mut Manifest, batch_bytes: usize) -> Result<()> {
+/// Brings `base`, `history` and `manifest` up to date. The caller stores the manifest.
+pub fn recover(
+    log_directory: &Path,
+    base: &Base,
+    history: Option<&HistoryStore>,
+    manifest: &mut Manifest,
+    batch_bytes: usize,
+) -> Result<()> {
     let (mut rows, mut bytes) = (BTreeMap::new(), 0);
     let next_segment =
         reader::replay(log_directory, manifest.salt, manifest.first_segment, |ts, changes| {
@@ -38,8 +44,13 @@ pub fn recover(log_directory: &Path, base: &Base, manifest: &mut Manifest, batch
             }
             Ok(())
         })?;
+    save(base, manifest, rows)?;
+    if let Some(history) = history {
+        let end = history.add_log(log_directory, manifest, next_segment, true, batch_bytes)?;
+        manifest.history.iter_mut().for_each(|entry| entry.end = end);
+    }
     manifest.first_segment = next_segment;
-    save(base, manifest, rows)
+    Ok(())
 }
 
 fn save(base: &Base, manifest: &mut Manifest, rows: BTreeMap<(TableId, Bytes), Row>) -> Result<()> {

@@ -6,6 +6,7 @@
 //! `CLOCKSTEP_SEED` sets the first seed and `CLOCKSTEP_ROUNDS` their number.
 
 #![allow(
+    clippy::modulo_one,
     dead_code,
     unused_imports,
     reason = "the library's source is compiled here, and not all of it is used"
@@ -33,7 +34,7 @@ use model::{Isolation, Result, TimestampSource};
 use protocol::Protocol;
 use shuttle::scheduler::{PctScheduler, RandomScheduler};
 use shuttle::{Config, FailurePersistence, Runner};
-use storage::Durability;
+use storage::{Durability, History};
 
 const EXECUTIONS_PER_SCHEDULER: usize = 10;
 /// A bug that needs this many well-timed switches has a fair chance.

@@ -42,10 +42,10 @@ fn overwrite_under_snapshots(path: &Path, rounds_per_snapshot: usize) {
             }
             largest_log = largest_log.max(disk_bytes(&path.join("log")));
             largest_rest =
-                largest_rest.max(disk_bytes(&path.join("data")) + disk_bytes(&path.join("history")));
+                largest_rest.max(disk_bytes(&path.join("data")) + disk_bytes(&path.join("superseded")));
         }
     }
-    println!("at most {largest_log} bytes of log and {largest_rest} of data and history");
+    println!("at most {largest_log} bytes of log and {largest_rest} of data and superseded");
     assert!(largest_log < BUDGET);
     assert!(largest_rest < 4 * MIB);
     assert_peak_memory_below(2 * BUDGET);

@@ -70,8 +70,8 @@ fn a_dropped_table_is_freed_when_its_last_reader_ends() {
 }
 
 #[test]
-fn history_is_freed_when_its_last_reader_ends() {
-    assert_freed_with_the_snapshot("history", |db, table| VALUES.next().write(db, table, 0..ROWS));
+fn old_versions_are_freed_when_their_last_reader_ends() {
+    assert_freed_with_the_snapshot("superseded", |db, table| VALUES.next().write(db, table, 0..ROWS));
 }
 
 /// `end` gets the loaded database, and what it returns is still open when the process is killed.

@@ -15,10 +15,10 @@ pub struct Compactor {
     /// Delete markers that the last full compaction kept for old readers, and when they expire.
     marker_bytes: u64,
     markers_expire: Ts,
-    /// The readers for whom history has been kept since it was last compacted.
-    history_readers: Vec<Ts>,
-    history_bytes: u64,
-    history_not_before: Option<Instant>,
+    /// The readers for whom `superseded` has been kept since it was last compacted.
+    superseded_readers: Vec<Ts>,
+    superseded_bytes: u64,
+    superseded_not_before: Option<Instant>,
 }
 
 impl Compactor {
@@ -29,9 +29,9 @@ impl Compactor {
         let retention = retention();
         let horizon = retention.horizon.clone();
         base.collector.retain(retention);
-        let more = base.latest.compact_step()? | base.history.compact_step()?;
+        let more = base.latest.compact_step()? | base.superseded.compact_step()?;
         self.reclaim_deleted(base, dead, &horizon)?;
-        self.reclaim_history(base, &horizon)?;
+        self.reclaim_superseded(base, &horizon)?;
         Ok(more)
     }
 
@@ -50,21 +50,22 @@ impl Compactor {
         Ok(())
     }
 
-    /// Rewrites history after one of its readers has ended: at once if it has doubled, and otherwise
+    /// Rewrites `superseded` after one of its readers has ended: at once if it has doubled, and otherwise
     /// for at most a tenth of the time.
-    fn reclaim_history(&mut self, base: &Base, horizon: &Horizon) -> Result<()> {
-        let bytes = base.history.disk_bytes();
+    fn reclaim_superseded(&mut self, base: &Base, horizon: &Horizon) -> Result<()> {
+        let bytes = base.superseded.disk_bytes();
         let ended = |ts: &Ts| horizon.open().binary_search(ts).is_err();
-        let changed = bytes != self.history_bytes || self.history_readers.iter().any(ended);
-        let rested = self.history_not_before.is_none_or(|instant| Instant::now() >= instant);
-        if bytes == 0 || !changed || !(rested || bytes / 2 > self.history_bytes.max(WORTHWHILE_BYTES)) {
+        let changed = bytes != self.superseded_bytes || self.superseded_readers.iter().any(ended);
+        let rested = self.superseded_not_before.is_none_or(|instant| Instant::now() >= instant);
+        if bytes == 0 || !changed || !(rested || bytes / 2 > self.superseded_bytes.max(WORTHWHILE_BYTES)) {
             return Ok(());
         }
         let started = Instant::now();
-        base.history.compact_fully()?;
-        self.history_bytes = base.history.disk_bytes();
-        self.history_readers = horizon.open().to_vec();
-        self.history_not_before = Some(Instant::now() + (started.elapsed() * 9).max(Duration::from_secs(1)));
+        base.superseded.compact_fully()?;
+        self.superseded_bytes = base.superseded.disk_bytes();
+        self.superseded_readers = horizon.open().to_vec();
+        self.superseded_not_before =
+            Some(Instant::now() + (started.elapsed() * 9).max(Duration::from_secs(1)));
         Ok(())
     }
 }

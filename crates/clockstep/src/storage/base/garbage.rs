@@ -9,13 +9,19 @@ use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, PoisonError};
 
 /// What must survive a compaction. The default keeps everything.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Retention {
     pub horizon: Horizon,
     /// Those that exist, and dropped ones that an older reader can still see.
     pub tables: BTreeSet<TableId>,
     /// Tables from this number on were created later.
     pub next_table: TableId,
+}
+
+impl Retention {
+    pub fn keeps(&self, table: TableId) -> bool {
+        table >= self.next_table || self.tables.contains(&table)
+    }
 }
 
 /// Shared between the base store and its running compaction.
@@ -38,7 +44,7 @@ impl Collector {
 #[derive(Clone, Copy)]
 pub enum TreeKind {
     Latest,
-    History,
+    Superseded,
 }
 
 pub struct FilterFactory(pub Arc<Collector>, pub TreeKind);
@@ -63,11 +69,11 @@ struct Filter {
 impl Filter {
     /// `None` for a malformed row, which is kept for a read to report.
     fn judge(&self, key: &[u8], stored: &[u8]) -> Option<Verdict> {
-        let Retention { horizon, tables, next_table } = &*self.retention;
+        let horizon = &self.retention.horizon;
         let ((table, _), (ts, value)) = (row::split_key(key)?, row::decode(stored)?);
         Some(match self.tree {
-            _ if table < *next_table && !tables.contains(&table) => Verdict::Destroy,
-            TreeKind::History if !horizon.needs(row::history_wts(key)?, ts) => Verdict::Destroy,
+            _ if !self.retention.keeps(table) => Verdict::Destroy,
+            TreeKind::Superseded if !horizon.needs(row::version_wts(key)?, ts) => Verdict::Destroy,
             TreeKind::Latest if value.is_none() => self.judge_marker(key, ts),
             _ => Verdict::Keep,
         })

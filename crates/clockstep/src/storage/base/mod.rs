@@ -1,20 +1,20 @@
 //! The base store: what checkpoints have saved, in two LSM trees.
 //!
-//! `latest` holds each key's newest saved version. `history` holds superseded versions for as long
+//! `latest` holds each key's newest saved version. `superseded` holds superseded versions for as long
 //! as an open reader can select them, so a long reader costs disk and not memory.
 
 mod compaction;
-mod damage;
+
 mod garbage;
 mod hollows;
-mod row;
-mod tree;
+pub(super) mod row;
 
 pub use compaction::Compactor;
 pub use garbage::Retention;
 pub use row::Row;
 
 use super::files;
+use super::tree::{self, Tree};
 use crate::model::{Bytes, Direction, Edge, Result, Span, TableId, Ts};
 use crate::sync::AtomicU64;
 use garbage::{Collector, FilterFactory, TreeKind};
@@ -23,19 +23,16 @@ use std::collections::BTreeMap;
 use std::path::Path;
 use std::sync::Arc;
 use std::sync::atomic::{Ordering::Relaxed, Ordering::SeqCst};
-use tree::Tree;
 
 pub const LATEST_DIRECTORY: &str = "data";
-const HISTORY_DIRECTORY: &str = "history";
+const SUPERSEDED_DIRECTORY: &str = "superseded";
 /// What a row takes on disk beyond its key and value, roughly.
 const ROW_OVERHEAD: u64 = 16;
-const BACKLOG: usize = 32;
-/// That takes long, and no other can run meanwhile. `lsm-tree` counts these batches in one byte.
-const BACKLOG_DURING_FULL_COMPACTION: usize = 200;
 
 pub struct Base {
     latest: Tree,
-    history: Tree,
+    superseded: Tree,
+    pub(super) cache: Arc<lsm_tree::Cache>,
     collector: Arc<Collector>,
     hollows: Hollows,
     /// The number of batches applied.
@@ -53,10 +50,11 @@ impl Base {
         };
         let latest = open(LATEST_DIRECTORY, TreeKind::Latest)?;
         // No reader outlives a restart.
-        files::remove_directory_if_present(&directory.join(HISTORY_DIRECTORY))?;
+        files::remove_directory_if_present(&directory.join(SUPERSEDED_DIRECTORY))?;
         Ok(Self {
             latest,
-            history: open(HISTORY_DIRECTORY, TreeKind::History)?,
+            superseded: open(SUPERSEDED_DIRECTORY, TreeKind::Superseded)?,
+            cache,
             collector,
             hollows: Hollows::default(),
             generation: AtomicU64::new(0),
@@ -85,10 +83,10 @@ impl Base {
 
     fn superseded_at(&self, table: TableId, key: &[u8], ts: Ts) -> Result<Option<Bytes>> {
         let mut older =
-            self.history.range(row::history_key(table, key, ts)..=row::history_key(table, key, 0));
+            self.superseded.range(row::version_key(table, key, ts)..=row::version_key(table, key, 0));
         let Some(found) = older.next() else { return Ok(None) };
-        let (_, stored) = found.map_err(|error| self.history.explain("read", error))?;
-        let (until, value) = row::decode(&stored).ok_or_else(|| self.history.malformed())?;
+        let (_, stored) = found.map_err(|error| self.superseded.explain("read", error))?;
+        let (until, value) = row::decode(&stored).ok_or_else(|| self.superseded.malformed())?;
         Ok(value.filter(|_| ts < until).map(Bytes::from))
     }
 
@@ -105,7 +103,7 @@ impl Base {
         Batch {
             base: self,
             latest: self.latest.batch(),
-            history: self.history.batch(),
+            superseded: self.superseded.batch(),
             hollows: self.hollows.start_batch(),
             dead_bytes: 0,
             written_bytes: BTreeMap::new(),
@@ -114,9 +112,7 @@ impl Base {
 
     /// Whether so many batches await compaction that the next should wait.
     pub fn is_behind(&self) -> bool {
-        let full = self.latest.is_compacting_fully() || self.history.is_compacting_fully();
-        self.latest.backlog().max(self.history.backlog())
-            >= if full { BACKLOG_DURING_FULL_COMPACTION } else { BACKLOG }
+        tree::are_behind(self.trees())
     }
 
     /// Makes the running compaction, and all later ones, give up.
@@ -128,8 +124,16 @@ impl Base {
         self.collector.interrupted.load(Relaxed)
     }
 
-    pub(super) fn disk_bytes(&self) -> u64 {
+    pub(super) fn latest_bytes(&self) -> u64 {
         self.latest.disk_bytes()
+    }
+
+    pub(super) fn trees(&self) -> [&Tree; 2] {
+        [&self.latest, &self.superseded]
+    }
+
+    pub(super) fn cached_bytes(&self) -> u64 {
+        self.cache.size()
     }
 }
 
@@ -171,7 +175,7 @@ impl BaseScan {
 pub struct Batch<'a> {
     base: &'a Base,
     latest: tree::Batch<'a>,
-    history: tree::Batch<'a>,
+    superseded: tree::Batch<'a>,
     hollows: hollows::BatchWatch<'a>,
     dead_bytes: u64,
     written_bytes: BTreeMap<TableId, u64>,
@@ -203,15 +207,15 @@ impl Batch<'_> {
     }
 
     /// Saves a version that was superseded at `until`.
-    pub fn archive(&mut self, table: TableId, key: &[u8], row: &Row, until: Ts) -> Result<()> {
-        self.history
-            .write(&row::history_key(table, key, row.wts), Some(row::encode(until, row.value.as_deref())))
+    pub fn supersede(&mut self, table: TableId, key: &[u8], row: &Row, until: Ts) -> Result<()> {
+        self.superseded
+            .write(&row::version_key(table, key, row.wts), Some(row::encode(until, row.value.as_deref())))
     }
 
     /// Returns the bytes written to each table.
     pub(super) fn finish(self) -> Result<BTreeMap<TableId, u64>> {
-        // History first: a reader that finds a newer row in `latest` turns to it at once.
-        self.history.finish()?;
+        // This first: a reader that finds a newer row in `latest` turns to it at once.
+        self.superseded.finish()?;
         self.hollows.publish(|| self.latest.finish())?;
         self.base.generation.fetch_add(1, SeqCst);
         self.base.dead_bytes.fetch_add(self.dead_bytes, Relaxed);

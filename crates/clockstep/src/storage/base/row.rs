@@ -42,7 +42,7 @@ pub fn split_key(stored: &[u8]) -> Option<(TableId, &[u8])> {
 }
 
 /// Sorts by table, then key, then newest first.
-pub fn history_key(table: TableId, key: &[u8], wts: Ts) -> Key {
+pub fn version_key(table: TableId, key: &[u8], wts: Ts) -> Key {
     let mut out = Key::from_slice(&table.to_be_bytes());
     for &byte in key {
         out.push(byte);
@@ -55,11 +55,11 @@ pub fn history_key(table: TableId, key: &[u8], wts: Ts) -> Key {
     out
 }
 
-pub fn history_wts(stored: &[u8]) -> Option<Ts> {
+pub fn version_wts(stored: &[u8]) -> Option<Ts> {
     stored.last_chunk().map(|inverted| !Ts::from_be_bytes(*inverted))
 }
 
-/// `ts` is when the version was written in the latest tree, and when it was superseded in history.
+/// `ts` is when the version was written in the latest tree, and when it was superseded in the other.
 pub fn encode(ts: Ts, value: Option<&[u8]>) -> Slice {
     let mut head = [if value.is_some() { PRESENT } else { DELETED }; 9];
     head[1..].copy_from_slice(&ts.to_le_bytes());
@@ -80,11 +80,11 @@ mod tests {
     use super::*;
 
     #[test]
-    fn history_keys_sort_by_key_then_newest_first() {
+    fn version_keys_sort_by_key_then_newest_first() {
         let keys: [&[u8]; 7] = [b"", b"\0", b"\0\0", b"\0\xFF", b"a", b"a\0", b"a\x01"];
         let encoded: Vec<_> =
-            keys.iter().flat_map(|key| [Ts::MAX, 7, 0].map(|ts| history_key(1, key, ts))).collect();
+            keys.iter().flat_map(|key| [Ts::MAX, 7, 0].map(|ts| version_key(1, key, ts))).collect();
         assert!(encoded.is_sorted_by(|a, b| a < b));
-        assert_eq!(history_wts(&history_key(1, b"k", 7)), Some(7));
+        assert_eq!(version_wts(&version_key(1, b"k", 7)), Some(7));
     }
 }

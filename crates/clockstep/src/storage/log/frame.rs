@@ -1,6 +1,6 @@
 //! The bytes of a log frame: header, body, end mark. See `docs/format.md`.
 
-use crate::model::{TableId, Ts};
+use crate::model::{TableId, Time, Ts};
 use crate::storage::codec::{Decoder, put_bytes, put_varint};
 use xxhash_rust::xxh3::{xxh3_64, xxh3_64_with_seed};
 
@@ -15,6 +15,7 @@ const COMMIT: u8 = 1;
 const SEAL: u8 = 2;
 const PUT: u8 = 1;
 const DELETE: u8 = 2;
+const NOTE: u8 = 3;
 
 /// Where a frame lies. A header is valid only there.
 #[derive(Clone, Copy)]
@@ -89,21 +90,49 @@ pub struct Change<'a> {
     pub value: Option<&'a [u8]>,
 }
 
+impl Change<'_> {
+    fn encode(&self, out: &mut Vec<u8>) {
+        out.push(if self.value.is_some() { PUT } else { DELETE });
+        put_varint(out, self.table.into());
+        put_bytes(out, self.key);
+        self.value.into_iter().for_each(|value| put_bytes(out, value));
+    }
+}
+
+/// What history needs of a commit beyond what recovery does.
+pub struct Note<'a> {
+    pub time: Time,
+    /// Empty if it has none.
+    pub label: &'a str,
+    /// Its writes that a younger commit had already overwritten.
+    pub superseded: Vec<Change<'a>>,
+}
+
+pub struct Commit<'a> {
+    pub ts: Ts,
+    pub changes: Vec<Change<'a>>,
+    pub note: Option<Note<'a>>,
+}
+
 /// A frame that lacks only what depends on its place, so that the costly part needs no lock.
 pub struct Frame(Vec<u8>);
 
 impl Frame {
-    pub fn commit<'a>(ts: Ts, changes: impl Iterator<Item = Change<'a>> + Clone) -> Self {
+    pub fn noted_commit<'a>(
+        ts: Ts,
+        changes: impl Iterator<Item = Change<'a>> + Clone,
+        note: Option<Note>,
+    ) -> Self {
         let size = |change: Change| change.key.len() + change.value.map_or(0, <[u8]>::len) + 8;
-        let mut bytes = Self::start(COMMIT, changes.clone().map(size).sum());
+        let note_size = note.as_ref().map_or(0, |note| note.label.len() + 16);
+        let mut bytes = Self::start(COMMIT, changes.clone().map(size).sum::<usize>() + note_size);
         bytes.extend(ts.to_le_bytes());
-        for Change { table, key, value } in changes {
-            bytes.push(if value.is_some() { PUT } else { DELETE });
-            put_varint(&mut bytes, table.into());
-            put_bytes(&mut bytes, key);
-            if let Some(value) = value {
-                put_bytes(&mut bytes, value);
-            }
+        changes.for_each(|change| change.encode(&mut bytes));
+        if let Some(Note { time, label, superseded }) = note {
+            bytes.push(NOTE);
+            bytes.extend(time.to_le_bytes());
+            put_bytes(&mut bytes, label.as_bytes());
+            superseded.iter().for_each(|change| change.encode(&mut bytes));
         }
         Self::finish(bytes)
     }
@@ -141,6 +170,10 @@ impl Frame {
 
 #[cfg(test)]
 impl Frame {
+    pub fn commit<'a>(ts: Ts, changes: impl Iterator<Item = Change<'a>> + Clone) -> Self {
+        Self::noted_commit(ts, changes, None)
+    }
+
     /// Any body, with valid checksums and perhaps a false length.
     pub fn forged(body: &[u8], claimed_len: Option<u32>) -> Self {
         let mut frame = Self::finish([&[0; HEADER_BYTES], body].concat());
@@ -150,7 +183,7 @@ impl Frame {
 }
 
 pub enum Body<'a> {
-    Commit(Ts, Vec<Change<'a>>),
+    Commit(Commit<'a>),
     Seal,
 }
 
@@ -160,8 +193,13 @@ impl<'a> Body<'a> {
         match input.u8()? {
             SEAL => Some(Self::Seal),
             COMMIT => {
-                let (ts, mut changes) = (input.u64()?, Vec::new());
+                let (ts, mut changes, mut note) = (input.u64()?, Vec::new(), None);
                 while let Some(operation) = input.u8() {
+                    if operation == NOTE && note.is_none() {
+                        note =
+                            Some(Note { time: input.u64()?, label: input.text()?, superseded: Vec::new() });
+                        continue;
+                    }
                     let (table, key) = (input.varint()?, input.bytes()?);
                     let value = match operation {
                         PUT => Some(input.bytes()?),
@@ -169,9 +207,13 @@ impl<'a> Body<'a> {
                         _ => return None,
                     };
                     crate::model::limits::check_key(key).ok()?;
-                    changes.push(Change { table, key, value });
+                    note.as_mut().map_or(&mut changes, |note| &mut note.superseded).push(Change {
+                        table,
+                        key,
+                        value,
+                    });
                 }
-                Some(Self::Commit(ts, changes))
+                Some(Self::Commit(Commit { ts, changes, note }))
             }
             _ => None,
         }

@@ -11,7 +11,7 @@ pub(super) mod segment;
 #[cfg(test)]
 mod tests;
 
-pub use frame::{Change, Frame};
+pub use frame::{Change, Commit, Frame, Note};
 
 use super::{Durability, health::Health};
 use crate::model::{Error, ErrorKind, Lsn, Result, limits::DISK_WAIT};

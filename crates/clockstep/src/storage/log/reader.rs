@@ -3,7 +3,7 @@
 //! A crash leaves unsynced sectors either written or zero, in any mixture. So a bad frame is a torn
 //! tail only if nothing shows that it had been synced, and it looks the way a crash leaves it.
 
-use super::frame::{Body, Change, END_MARK, HEADER_BYTES, Header, Place, SECTOR};
+use super::frame::{Body, Change, Commit, END_MARK, HEADER_BYTES, Header, Place, SECTOR};
 use super::segment;
 use crate::model::{Error, Result, Ts};
 use crate::storage::files::{self, Context};
@@ -29,7 +29,11 @@ pub fn replay(
             return Err(Error::missing(&path));
         }
         let mut reader = SegmentReader::open(&path, place)?;
-        if reader.replay(&mut apply)? {
+        if reader.size > 0 {
+            // What is replayed enters the base store, which must never be ahead of the log.
+            reader.make_durable().context("sync", &path)?;
+        }
+        if reader.replay(&mut |commit| apply(commit.ts, &commit.changes))? {
             place.segment += 1;
             continue;
         }
@@ -40,6 +44,22 @@ pub fn replay(
             }
         }
         return Ok(place.segment + u64::from(reader.size > 0));
+    }
+}
+
+/// Passes on the commits of a segment that is durable. Unless a crash ended it, it must have its seal.
+pub fn reread(
+    directory: &Path,
+    (salt, segment): (u64, u64),
+    may_be_torn: bool,
+    mut apply: impl FnMut(&Commit) -> Result<()>,
+) -> Result<()> {
+    let path = segment::path(directory, segment);
+    let mut reader = SegmentReader::open(&path, Place { salt, segment, offset: 0 })?;
+    if reader.replay(&mut apply)? || may_be_torn {
+        Ok(())
+    } else {
+        Err(reader.damaged("the segment breaks off before its seal"))
     }
 }
 
@@ -55,12 +75,7 @@ impl<'a> SegmentReader<'a> {
     fn open(path: &'a Path, place: Place) -> Result<Self> {
         let file = File::options().read(true).write(true).open(path).context("open", path)?;
         let size = files::size(path)?;
-        let mut reader = Self { path, file: BufReader::with_capacity(CHUNK, file), size, place };
-        if size > 0 {
-            // What is replayed enters the base store, which must never be ahead of the log.
-            reader.make_durable().context("sync", path)?;
-        }
-        Ok(reader)
+        Ok(Self { path, file: BufReader::with_capacity(CHUNK, file), size, place })
     }
 
     /// Syncing is not enough. After a failed sync, Linux lets us read pages that it will never write.
@@ -92,7 +107,7 @@ impl<'a> SegmentReader<'a> {
     }
 
     /// Returns whether the segment ends in a seal.
-    fn replay(&mut self, apply: &mut impl FnMut(Ts, &[Change]) -> Result<()>) -> Result<bool> {
+    fn replay(&mut self, apply: &mut impl FnMut(&Commit) -> Result<()>) -> Result<bool> {
         let mut bytes = Vec::new();
         loop {
             self.read(HEADER_BYTES as u64, &mut bytes)?;
@@ -111,7 +126,7 @@ impl<'a> SegmentReader<'a> {
                 return self.judge(hole, (end_mark ^ END_MARK).count_ones() <= 1).map(|()| false);
             }
             match Body::decode(&bytes).ok_or_else(|| self.damaged("the frame is malformed"))? {
-                Body::Commit(ts, changes) => apply(ts, &changes)?,
+                Body::Commit(commit) => apply(&commit)?,
                 Body::Seal => return Ok(true),
             }
             self.place.offset += header.frame_bytes();

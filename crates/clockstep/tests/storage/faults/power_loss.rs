@@ -14,7 +14,7 @@ const SIGHTS: [&str; 5] = [
     "parent/db/log/N.log in the background",
     "parent/db/data/current in the background",
     "parent/db/data/tables/N in the background",
-    "parent/db/history/tables/N",
+    "parent/db/superseded/tables/N",
 ];
 
 #[test]

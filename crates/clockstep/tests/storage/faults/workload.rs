@@ -122,7 +122,7 @@ impl<'a> Session<'a> {
             "sync" => self.make_durable(|| db.sync()),
             "checkpoint" => self.make_durable(|| db.checkpoint()),
             "straddle" => self.commit_during_checkpoint(),
-            // The reader makes the checkpoint write history.
+            // The reader makes the checkpoint write old versions.
             "pinned" => db.snapshot().and_then(|_reader| self.burst().and_then(|()| self.step("checkpoint"))),
             "table" => self.advance_scratch_table(),
             "reclaim" => self.await_full_compaction(),

@@ -1,7 +1,8 @@
 //! One LSM tree, written only in sorted batches. The only file that calls `lsm-tree`'s tree.
 
-use super::damage;
-use crate::model::{Error, ErrorKind, Result};
+mod damage;
+
+use crate::model::{Error, ErrorKind, Result, event};
 use crate::storage::files;
 use lsm_tree::compaction::{Factory, Leveled};
 use lsm_tree::config::{CompressionPolicy, HashRatioPolicy, PinningPolicy};
@@ -16,6 +17,9 @@ use std::sync::{Arc, OnceLock};
 const NOW: SeqNo = SeqNo::MAX;
 const TABLE_FILE_BYTES: u64 = 16 << 20;
 const OPEN_FILES: usize = 128;
+const BACKLOG: usize = 32;
+/// That takes long, and no other can run meanwhile. `lsm-tree` counts these batches in one byte.
+const BACKLOG_DURING_FULL_COMPACTION: usize = 200;
 
 pub struct Tree {
     path: PathBuf,
@@ -79,13 +83,13 @@ impl Tree {
         Batch { tree: self, ingestion: None }
     }
 
-    pub fn disk_bytes(&self) -> u64 {
-        self.tree.disk_space()
+    /// Reads every file, and checks every block.
+    pub fn verify(&self) -> Result<()> {
+        damage::locate(&self.path)
     }
 
-    /// The batches not yet compacted. Each slows every read.
-    pub fn backlog(&self) -> usize {
-        self.tree.l0_run_count()
+    pub fn disk_bytes(&self) -> u64 {
+        self.tree.disk_space()
     }
 
     /// One step of levelled compaction. Returns whether there may be more to do.
@@ -97,15 +101,19 @@ impl Tree {
     }
 
     pub fn compact_fully(&self) -> Result<()> {
+        event!(debug, tree = ?self.path, bytes = self.disk_bytes(), "a full compaction begins");
         self.compacting_fully.store(true, Relaxed);
         let outcome = self.tree.major_compact(TABLE_FILE_BYTES, NOW);
         self.compacting_fully.store(false, Relaxed);
         outcome.map_err(|error| self.explain("compact", error))
     }
+}
 
-    pub fn is_compacting_fully(&self) -> bool {
-        self.compacting_fully.load(Relaxed)
-    }
+/// Whether so many batches await the one compacting thread that the next should wait. Each slows every read.
+pub fn are_behind<'a>(trees: impl IntoIterator<Item = &'a Tree> + Clone) -> bool {
+    let full = trees.clone().into_iter().any(|tree| tree.compacting_fully.load(Relaxed));
+    let limit = if full { BACKLOG_DURING_FULL_COMPACTION } else { BACKLOG };
+    trees.into_iter().any(|tree| tree.tree.l0_run_count() >= limit)
 }
 
 fn explain(path: &std::path::Path, known: &OnceLock<Error>, action: &str, error: lsm_tree::Error) -> Error {

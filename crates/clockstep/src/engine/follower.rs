@@ -1,0 +1,128 @@
+//! Reads one table's commits in serial order: from memory if they are recent, and otherwise from history.
+
+use super::Engine;
+use super::recent::Next;
+use super::settling::POLL_INTERVAL;
+use super::waiting::{deadline_after, decide};
+use crate::memory::TableState;
+use crate::model::{Bytes, Error, ErrorKind, Result, Ts};
+use crate::storage::PastCommit;
+use crate::sync::thread;
+use std::sync::Arc;
+use std::sync::atomic::Ordering::SeqCst;
+use std::time::{Duration, Instant};
+
+pub struct Follower {
+    pub table: Arc<TableState>,
+    prefix: Bytes,
+    /// Every commit up to here has been passed.
+    pub position: Ts,
+    /// No commit up to here is still to come.
+    settled: Ts,
+}
+
+enum Step {
+    /// It has no writes if none has the prefix.
+    Passed(PastCommit),
+    /// The next commit's place is not final yet.
+    Unsettled,
+    CaughtUp,
+}
+
+impl Follower {
+    /// Without `after`, it starts where a snapshot taken now would be.
+    pub fn start(engine: &Engine, table: &Arc<TableState>, prefix: Bytes, after: Option<Ts>) -> Result<Self> {
+        table.check_writable()?;
+        after.map_or(Ok(()), |after| engine.check_past(after))?;
+        let now = engine.recent.follow(table, &engine.memory.readers.clock)?;
+        decide(engine, || engine.rules.snapshot(now))?;
+        let position = after.unwrap_or(now);
+        engine.cover_timestamp(position)?;
+        if let Next::Gap(whole_after) = engine.recent.next(table.id, position) {
+            let history = engine.history_if_kept().ok_or_else(|| not_kept(table, position, whole_after))?;
+            history.pin(position)?;
+        }
+        Ok(Self { table: table.clone(), prefix, position, settled: 0 })
+    }
+
+    pub fn next(&mut self, engine: &Engine, wait: Duration) -> Result<Option<PastCommit>> {
+        let deadline = deadline_after(Instant::now(), wait);
+        let (mut is_fresh, mut is_dropped) = (false, false);
+        loop {
+            let step = self.step(engine)?;
+            let left = deadline.saturating_duration_since(Instant::now());
+            match step {
+                Step::Passed(commit) if commit.writes.is_empty() => continue,
+                Step::Passed(commit) => return Ok(Some(commit)),
+                _ if !is_fresh => {
+                    is_dropped = self.table.dropped_at().is_some();
+                    self.settled = engine.settle()?;
+                }
+                Step::CaughtUp if is_dropped => self.table.check_writable()?,
+                _ if left.is_zero() => return Ok(None),
+                Step::Unsettled => thread::sleep(POLL_INTERVAL),
+                Step::CaughtUp => _ = engine.recent.changed.wait_until(left, || self.has_news(engine)),
+            }
+            is_fresh = !is_fresh;
+        }
+    }
+
+    fn has_news(&self, engine: &Engine) -> bool {
+        !matches!(engine.recent.next(self.table.id, self.position), Next::Nothing)
+            || self.table.dropped_at().is_some()
+    }
+
+    fn step(&mut self, engine: &Engine) -> Result<Step> {
+        let next = match engine.recent.next(self.table.id, self.position) {
+            Next::Gap(whole_after) => return self.step_in_history(engine, whole_after),
+            Next::Commit(commit, lsn) if commit.ts <= self.settled => {
+                // Nobody may be told of what a crash could take back.
+                engine.wait_durable(lsn)?;
+                self.position = commit.ts;
+                let writes = commit.writes.iter().filter(|(key, _)| key.starts_with(&self.prefix));
+                Step::Passed(PastCommit {
+                    ts: commit.ts,
+                    label: commit.label.clone(),
+                    writes: writes.cloned().collect(),
+                })
+            }
+            next => {
+                // The user may store the position, so no later run may hand it out again.
+                engine.cover_timestamp(self.settled)?;
+                self.position = self.position.max(self.settled);
+                if matches!(next, Next::Nothing) { Step::CaughtUp } else { Step::Unsettled }
+            }
+        };
+        Ok(next)
+    }
+
+    fn step_in_history(&mut self, engine: &Engine, whole_after: Ts) -> Result<Step> {
+        let history =
+            engine.history_if_kept().ok_or_else(|| not_kept(&self.table, self.position, whole_after))?;
+        let _pin = history.pin(self.position)?;
+        if self.settled <= self.position {
+            return Ok(Step::Unsettled);
+        }
+        engine.complete_history(self.position + 1)?;
+        let through = engine.history_complete.load(SeqCst).min(whole_after).min(self.settled);
+        let commit = self.table.unless_dropped(history.next_commit(
+            self.table.id,
+            &self.prefix,
+            self.position,
+            through,
+        ))?;
+        let commit = commit.unwrap_or(PastCommit { ts: through, ..PastCommit::default() });
+        engine.cover_timestamp(commit.ts)?;
+        self.position = commit.ts;
+        Ok(Step::Passed(commit))
+    }
+}
+
+fn not_kept(table: &TableState, position: Ts, whole_after: Ts) -> Error {
+    let message = format!(
+        "the feed of table {:?} is too far behind: it is at timestamp {position}, and without history only \
+         the commits after {whole_after} are kept",
+        table.name
+    );
+    Error::new(ErrorKind::NotKept, message)
+}

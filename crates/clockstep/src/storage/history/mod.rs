@@ -1,0 +1,168 @@
+//! History: every version that a commit wrote, in a tree of its own, for as long as the user asks.
+//!
+//! It is made from the log alone. Before a checkpoint or recovery lets go of a segment, it copies the
+//! segment's commits here, and doing so twice does no harm. Memory and the base store know nothing of it.
+
+mod entry;
+mod expiry;
+mod read;
+mod write;
+
+pub use entry::PastVersion;
+pub use read::{PastCommit, PastScan, PastVersions};
+
+use super::files;
+use super::manifest::HistoryEntry;
+use super::tree::Tree;
+use crate::model::{Error, ErrorKind, Moment, Result, Time, Ts, nanos, time_now};
+use crate::sync::Mutex;
+use expiry::{Expiry, Filters};
+use std::path::Path;
+use std::sync::Arc;
+use std::time::Duration;
+
+const DIRECTORY: &str = "history";
+
+/// How long versions are kept after they have been overwritten or deleted.
+///
+/// ```
+/// use clockstep::{History, Options};
+/// use std::time::Duration;
+///
+/// # let dir = tempfile::tempdir().unwrap();
+/// # let path = dir.path();
+/// let a_week = History::For(Duration::from_secs(7 * 24 * 60 * 60));
+/// drop(Options::new().history(a_week).open(path)?);
+/// assert_eq!(Options::new().open(path)?.history(), a_week);
+/// # Ok::<_, clockstep::Error>(())
+/// ```
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum History {
+    /// Not at all. Any history that the database has is deleted.
+    Off,
+    /// For this long. From 584 years on it counts as for ever.
+    For(Duration),
+    /// Until the setting is changed or the table dropped.
+    Forever,
+}
+
+impl History {
+    pub(super) fn keep_for(self) -> Option<Time> {
+        match self {
+            Self::Off => None,
+            Self::For(duration) => Some(nanos(duration)),
+            Self::Forever => Some(Time::MAX),
+        }
+    }
+}
+
+pub struct HistoryStore {
+    pub(super) tree: Tree,
+    pub(super) keep_for: Time,
+    kept: Mutex<Kept>,
+    filters: Arc<Filters>,
+    expiry: Mutex<Expiry>,
+}
+
+struct Kept {
+    start: Moment,
+    /// The timestamps that are being read. `start` does not pass them.
+    pins: Vec<Ts>,
+}
+
+/// Keeps the state at `ts`, and all later ones, until it is dropped.
+pub struct Pin {
+    pub history: Arc<HistoryStore>,
+    pub ts: Ts,
+}
+
+impl Drop for Pin {
+    fn drop(&mut self) {
+        let pins = &mut self.history.kept.lock().pins;
+        pins.iter().position(|&ts| ts == self.ts).map(|position| pins.swap_remove(position));
+    }
+}
+
+impl HistoryStore {
+    /// Of a database whose manifest says that it has history.
+    pub(super) fn open(database: &Path, cache: &Arc<lsm_tree::Cache>, entry: &HistoryEntry) -> Result<Self> {
+        let path = database.join(DIRECTORY);
+        if !path.exists() {
+            return Err(Error::missing(&path));
+        }
+        Self::open_tree(database, cache, entry)
+    }
+
+    pub(super) fn create(
+        database: &Path,
+        cache: &Arc<lsm_tree::Cache>,
+        entry: &HistoryEntry,
+    ) -> Result<Self> {
+        Self::remove(database)?;
+        Self::open_tree(database, cache, entry)
+    }
+
+    pub(super) fn remove(database: &Path) -> Result<()> {
+        files::remove_directory_if_present(&database.join(DIRECTORY))
+    }
+
+    fn open_tree(database: &Path, cache: &Arc<lsm_tree::Cache>, entry: &HistoryEntry) -> Result<Self> {
+        let filters = Arc::<Filters>::default();
+        Ok(Self {
+            tree: Tree::open(database.join(DIRECTORY), cache.clone(), filters.clone())?,
+            keep_for: entry.keep_for,
+            kept: Mutex::new(Kept { start: entry.start, pins: Vec::new() }),
+            filters,
+            expiry: Mutex::default(),
+        })
+    }
+
+    pub fn setting(&self) -> History {
+        match self.keep_for {
+            Time::MAX => History::Forever,
+            nanos => History::For(Duration::from_nanos(nanos)),
+        }
+    }
+
+    /// The earliest state that may be read. What comes before may still be on disk.
+    fn earliest(&self) -> Result<Moment> {
+        let time = time_now().saturating_sub(self.keep_for);
+        let ts = self.newest_commit_by(time)?;
+        // Read last: the entries for times before it may have gone meanwhile.
+        let start = self.kept.lock().start;
+        Ok(Moment { ts: ts.max(start.ts), time: time.max(start.time) })
+    }
+
+    pub fn pin(self: &Arc<Self>, ts: Ts) -> Result<Pin> {
+        let earliest = self.earliest()?.ts;
+        let mut kept = self.kept.lock();
+        let earliest = earliest.max(kept.start.ts);
+        if ts < earliest {
+            let message = format!("timestamp {ts} is not kept: history goes back to timestamp {earliest}");
+            return Err(Error::new(ErrorKind::NotKept, message));
+        }
+        kept.pins.push(ts);
+        Ok(Pin { history: self.clone(), ts })
+    }
+
+    /// Keeps all that there is.
+    pub fn pin_start(self: &Arc<Self>) -> Pin {
+        let mut kept = self.kept.lock();
+        let ts = kept.start.ts;
+        kept.pins.push(ts);
+        Pin { history: self.clone(), ts }
+    }
+
+    /// The first place in the serial order that is after all the commits made by then.
+    pub fn timestamp_at(&self, time: Time) -> Result<Ts> {
+        let (ts, earliest) = (self.newest_commit_by(time)?, self.earliest()?);
+        if time < earliest.time {
+            let [asked, kept] =
+                [time, earliest.time].map(|time| Duration::from_nanos(time_now().saturating_sub(time)));
+            let message = format!("the state of {asked:.1?} ago is not kept: history goes back {kept:.1?}");
+            return Err(Error::new(ErrorKind::NotKept, message));
+        }
+        Ok(ts.max(earliest.ts))
+    }
+}
