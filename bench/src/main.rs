@@ -1,131 +1,94 @@
-//! Runs one workload on one store and prints one line. See docs/performance.md for the method.
+//! Measures embedded key-value stores. See README.md for the method.
 
+mod cell;
+mod growth;
 mod probe;
+mod report;
+mod run;
 mod store;
 mod stores;
 mod workload;
 
-use anyhow::{Result, bail, ensure};
-use std::time::{Duration, Instant};
-use std::{path::Path, process::Command, sync::Barrier, thread};
-use store::{Config, Store, Unsupported};
-use workload::{Client, Workload};
+use anyhow::{Context, Result, bail, ensure};
+use cell::Cell;
+use std::{env, path::Path, time::Duration};
+use store::{Config, Unsupported};
+use workload::Plan;
 
-const USAGE: &str = "usage: peers STORE WORKLOAD THREADS SECONDS [REPEATS]
+const USAGE: &str = "usage: peers STORE WORKLOAD[,...] THREADS [SECONDS[,...] [REPEATS]]
+       peers STORE growth ROWS
        peers STORE phantom
        peers fdatasync append|overwrite SECONDS
-workloads: ycsb-a ycsb-b ycsb-c hot durable scan think; files go under $TMPDIR";
-
-const WARM_UP: Duration = Duration::from_millis(300);
+       peers report [--chart SVG] FILE...
+       peers lineup FILE WORKLOAD[,...] THREADS STORE...
+workloads: ycsb-a ycsb-b ycsb-c hot durable scan think durable-hot tpcc ycsb-a-snapshot
+           ycsb-a-strings ycsb-c-strings ycsb-a-large ycsb-c-large
+Files go under $TMPDIR. PEERS_SHRINK=N, up to 1000, divides the row counts for a smoke run.";
 
 fn main() -> Result<()> {
-    let args: Vec<String> = std::env::args().skip(1).collect();
+    let args: Vec<String> = env::args().skip(1).collect();
     let args: Vec<&str> = args.iter().map(String::as_str).collect();
-    let dir = tempfile::Builder::new().prefix("peers-").tempdir()?;
-    let line = match dispatch(&args, dir.path()) {
-        Err(error) if error.is::<Unsupported>() => error.to_string(),
-        outcome => outcome?,
-    };
-    println!("{} {line}", args.join(" "));
-    Ok(())
+    match args[..] {
+        ["report", "--chart", chart, ref files @ ..] if !files.is_empty() => {
+            report::print(files, Some(chart))
+        }
+        ["report", "--chart", ..] | ["report"] => bail!(USAGE),
+        ["report", ref files @ ..] => report::print(files, None),
+        ["lineup", file, workloads, threads, ref stores @ ..] => {
+            report::print_lineup(file, workloads, count(threads)?, stores)
+        }
+        // The second half of `growth`, in a process of its own.
+        [store, "reopen", rows, dir] => {
+            growth::reopen(store, count(rows)?, Path::new(dir)).map(|line| println!("{line}"))
+        }
+        _ => match measure(&args, tempfile::Builder::new().prefix("peers-").tempdir()?.path()) {
+            Err(error) if error.is::<Unsupported>() => {
+                println!("{} {error}", args.join(" "));
+                Ok(())
+            }
+            outcome => outcome,
+        },
+    }
 }
 
-fn dispatch(args: &[&str], dir: &Path) -> Result<String> {
-    let seconds = |text: &str| anyhow::Ok(Duration::try_from_secs_f64(text.parse()?)?);
-    // Stores are leaked: closing is not measured, and some take long over it.
-    let open = |name, fsync| anyhow::Ok(&*Box::leak(stores::open(name, &Config { dir, fsync })?));
+fn measure(args: &[&str], dir: &Path) -> Result<()> {
+    let shrink = env::var("PEERS_SHRINK").map_or(Ok(1), |text| count(&text))?;
+    ensure!(shrink <= 1000, USAGE);
+    let print = |line| println!("{} {line}", args.join(" "));
     match *args {
         ["fdatasync", mode @ ("append" | "overwrite"), time] => {
-            probe::fdatasync(dir, mode == "overwrite", seconds(time)?)
+            probe::fdatasync(dir, mode == "overwrite", seconds(time)?).map(print)
         }
-        [store, "phantom"] => probe::phantom(open(store, false)?),
-        [store, workload, threads, time, ref rest @ ..] if rest.len() <= 1 => {
-            let (workload, threads, time) = (Workload::named(workload)?, threads.parse()?, seconds(time)?);
-            let repeats = rest.first().map_or(Ok(1), |text| text.parse())?;
-            ensure!(threads > 0 && repeats > 0 && !time.is_zero(), USAGE);
-            let store = open(store, workload.fsync)?;
-            workload.load(store)?;
-            // Keep write-back of the preload out of the timed runs.
-            ensure!(Command::new("sync").arg("-f").arg(dir).status()?.success(), "sync failed");
-            bench(store, &workload, threads, time, repeats)
+        [store, "phantom"] => {
+            let store = stores::open(store, &Config { dir, fsync: false, budget: None })?;
+            probe::phantom(Box::leak(store)).map(print)
+        }
+        [store, "growth", rows] => {
+            let rows = count(rows)?.div_ceil(shrink);
+            growth::measure(store, rows, dir).map(|line| println!("{store} growth {rows} {line}"))
+        }
+        [store, workloads, threads, ref rest @ ..] if rest.len() <= 2 => {
+            let (threads, repeats) = (count(threads)?, rest.get(1).map_or(Ok(1), |text| count(text))?);
+            // The last time given also serves the workloads after it.
+            let mut times = rest.first().into_iter().flat_map(|times| times.split(','));
+            let mut given = None;
+            let cells = workloads.split(',').map(|name| {
+                let plan = Plan::named(name, shrink)?;
+                given = times.next().or(given);
+                let time = given.map_or(Ok(plan.default_time), seconds)?;
+                Ok(Cell { name, plan, threads, time, repeats })
+            });
+            cell::measure(store, &cells.collect::<Result<Vec<_>>>()?, dir, shrink)
         }
         _ => bail!(USAGE),
     }
 }
 
-/// Warms up, runs `repeats` times, and describes the run with the median throughput.
-fn bench(
-    store: &dyn Store,
-    workload: &Workload,
-    threads: u64,
-    time: Duration,
-    repeats: u64,
-) -> Result<String> {
-    let mut expected = workload.total(store)?; // also fills the store's cache
-    expected += run(store, workload, threads, WARM_UP, 0)?.added;
-    let mut runs =
-        (1..=repeats).map(|seed| run(store, workload, threads, time, seed)).collect::<Result<Vec<_>>>()?;
-    expected += runs.iter().map(|run| run.added).sum::<i64>();
-    let total = if workload.total(store)? == expected { "ok" } else { "WRONG" };
-
-    let rates: Vec<_> = runs.iter().map(|run| format!("{:.0}", run.rate())).collect();
-    runs.sort_by(|a, b| a.rate().total_cmp(&b.rate()));
-    let mut median = runs.swap_remove(runs.len() / 2);
-    median.latencies_us.sort_by(f32::total_cmp);
-    let commits = median.latencies_us.len();
-    Ok(format!(
-        "txn/s={:.0} aborts/commit={:.3} p99_us={:.1} max_us={:.0} total={total} runs={}",
-        median.rate(),
-        median.aborts as f64 / commits as f64,
-        median.latencies_us[commits * 99 / 100],
-        median.latencies_us[commits - 1],
-        rates.join(","),
-    ))
+fn count(text: &str) -> Result<u64> {
+    text.parse().ok().filter(|&count| count > 0).with_context(|| format!("`{text}` is not a count above 0"))
 }
 
-#[derive(Default)]
-struct Run {
-    /// One per commit, retries included.
-    latencies_us: Vec<f32>,
-    aborts: u64,
-    added: i64,
-    elapsed: Duration,
-}
-
-impl Run {
-    fn rate(&self) -> f64 {
-        self.latencies_us.len() as f64 / self.elapsed.as_secs_f64()
-    }
-
-    fn merge(mut self, other: Run) -> Run {
-        self.latencies_us.extend(other.latencies_us);
-        self.aborts += other.aborts;
-        self.added += other.added;
-        self.elapsed = self.elapsed.max(other.elapsed);
-        self
-    }
-}
-
-/// A closed loop: each thread starts its next transaction as soon as the last one commits.
-fn run(store: &dyn Store, workload: &Workload, threads: u64, time: Duration, seed: u64) -> Result<Run> {
-    let (ready, start) = (Barrier::new(threads as usize), std::sync::OnceLock::new());
-    let work = |thread: u64| {
-        let (mut client, mut run) = (Client::new(seed << 32 | thread), Run::default());
-        ready.wait();
-        let start = *start.get_or_init(Instant::now);
-        run.elapsed = start.elapsed();
-        while run.elapsed < time {
-            let commit = workload.step(store, &mut client)?;
-            let now = start.elapsed();
-            run.latencies_us.push((now - run.elapsed).as_secs_f32() * 1e6);
-            run.aborts += commit.aborts;
-            run.added += commit.added;
-            run.elapsed = now;
-        }
-        anyhow::Ok(run)
-    };
-    thread::scope(|scope| {
-        let workers: Vec<_> = (0..threads).map(|thread| scope.spawn(move || work(thread))).collect();
-        workers.into_iter().try_fold(Run::default(), |all, worker| Ok(all.merge(worker.join().unwrap()?)))
-    })
+fn seconds(text: &str) -> Result<Duration> {
+    let time = text.parse().ok().and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
+    time.filter(|time| !time.is_zero()).with_context(|| format!("`{text}` is not a time in seconds"))
 }

@@ -1,6 +1,6 @@
 //! What an adapter implements.
 
-use anyhow::{Result, bail};
+use anyhow::{Result, anyhow, bail};
 use std::{path::Path, sync::LazyLock, thread, time::Duration};
 
 /// Cache given to every store that has one: the whole data set fits.
@@ -11,6 +11,8 @@ pub struct Config<'a> {
     pub dir: &'a Path,
     /// Whether a commit returns only once it is on disk.
     pub fsync: bool,
+    /// Bytes for cache and write buffers together, in place of [`CACHE_BYTES`].
+    pub budget: Option<usize>,
 }
 
 /// A transaction's code. It may be run more than once.
@@ -23,6 +25,11 @@ pub trait Store: Sync {
 
     /// Runs `body` read-only.
     fn read(&self, body: Body) -> Result<()>;
+
+    /// Whether [`read`](Self::read) sees one state while writers go on.
+    fn has_snapshots(&self) -> bool {
+        true
+    }
 
     /// Finishes background work (flush, compaction) after the preload.
     fn settle(&self) -> Result<()> {
@@ -58,6 +65,11 @@ impl std::fmt::Display for Unsupported {
 pub fn copy_out(found: Option<impl AsRef<[u8]>>, out: &mut Vec<u8>) -> bool {
     out.clear();
     found.map(|value| out.extend_from_slice(value.as_ref())).is_some()
+}
+
+/// The ceilings hold 8-byte keys only.
+pub fn short_key(key: &[u8]) -> Result<[u8; 8]> {
+    key.try_into().map_err(|_| anyhow!(Unsupported))
 }
 
 /// Repeats `attempt` until it says it committed; returns the aborts. Retries at once, or, with

@@ -11,7 +11,8 @@ pub struct Clockstep {
 
 pub fn open(config: &Config) -> Result<Clockstep> {
     let durability = if config.fsync { Durability::Sync } else { Durability::Buffered };
-    let db = Options::new().durability(durability).memory_budget(CACHE_BYTES).open(config.dir)?;
+    let budget = config.budget.unwrap_or(CACHE_BYTES);
+    let db = Options::new().durability(durability).memory_budget(budget).open(config.dir)?;
     Ok(Clockstep { table: db.table("kv")?, db })
 }
 

@@ -1,7 +1,7 @@
 //! One file per store. To add one: a file, a cargo feature, and a line in each list below.
 
-use crate::store::{Config, Store};
-use anyhow::{Result, bail};
+use crate::store::{Config, Store, Unsupported};
+use anyhow::{Result, bail, ensure};
 
 mod btree;
 #[cfg(feature = "canopydb")]
@@ -27,6 +27,8 @@ mod surrealkv;
 mod surrealmx;
 
 pub fn open(name: &str, config: &Config) -> Result<Box<dyn Store>> {
+    let keeps_a_budget = matches!(name, "clockstep" | "fjall-occ" | "fjall-single");
+    ensure!(config.budget.is_none() || keeps_a_budget, Unsupported);
     Ok(match name {
         "clockstep" => Box::new(clockstep::open(config)?),
         "mutex-btree" => Box::new(btree::open(config)?),

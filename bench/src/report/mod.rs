@@ -1,0 +1,63 @@
+//! Turns the lines of runs into a table and a chart, and says who should run next.
+
+mod chart;
+mod growth;
+mod lines;
+mod standing;
+mod table;
+mod targets;
+#[cfg(test)]
+mod tests;
+
+use anyhow::{Context, Result, ensure};
+use lines::Results;
+use standing::Standing;
+use std::fs;
+
+/// The store that the targets are for.
+const OURS: &str = "clockstep";
+
+pub fn print(files: &[&str], chart: Option<&str>) -> Result<()> {
+    let results = Results::read(files)?;
+    ensure!(!results.0.is_empty(), "no runs in {}", files.join(", "));
+    let standings = Standing::all(&results)?;
+    let parts = [table::render(&standings), growth::render(&results)?, table::notes(&results)];
+    println!("{}", parts.into_iter().filter(|part| !part.is_empty()).collect::<Vec<_>>().join("\n\n"));
+    if let Some(path) = chart {
+        ensure!(!standings.is_empty(), "no cell to draw");
+        fs::write(path, chart::render(&standings)).with_context(|| format!("cannot write {path}"))?;
+    }
+    Ok(())
+}
+
+/// Prints those of `stores` that are worth another run of any of the `workloads`.
+pub fn print_lineup(file: &str, workloads: &str, threads: u64, stores: &[&str]) -> Result<()> {
+    let results = Results::read(&[file])?;
+    for store in stores {
+        let worth =
+            workloads.split(',').map(|workload| standing::worth_running(&results, store, workload, threads));
+        if worth.collect::<Result<Vec<_>>>()?.contains(&true) {
+            println!("{store}");
+        }
+    }
+    Ok(())
+}
+
+/// Three significant digits, or all those before the point.
+fn figure(value: f64) -> String {
+    let decimals = [99.95, 9.995].iter().filter(|&&limit| value < limit).count();
+    format!("{value:.decimals$}")
+}
+
+/// Rounded down, so that a missed target never looks reached.
+fn times(ratio: f64) -> String {
+    format!("{:.2}×", (ratio * 100.0 + 1e-9).floor() / 100.0)
+}
+
+fn latency(micros: f64) -> String {
+    if micros < 999.5 { format!("{} µs", figure(micros)) } else { format!("{} ms", figure(micros / 1e3)) }
+}
+
+fn met_or_missed(met: bool) -> &'static str {
+    if met { "met" } else { "missed" }
+}

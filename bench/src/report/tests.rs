@@ -1,0 +1,122 @@
+use super::standing::{Standing, worth_running};
+use super::{growth, lines::Results, table};
+
+/// A line for each rate. Its p99 and longest transaction equal the rate.
+fn runs(store: &str, cell: &str, rates: &[u32]) -> String {
+    rates.iter().map(|n| format!("{store} {cell} 60 txn/s={n} p99_us={n} max_us={n} total=ok\n")).collect()
+}
+
+fn results(lines: &[String]) -> Results {
+    Results::parse(&lines.concat()).unwrap()
+}
+
+fn standing(lines: &[String]) -> Standing {
+    Standing::all(&results(lines)).unwrap().pop().unwrap()
+}
+
+#[test]
+fn the_median_is_numeric_and_ignores_an_outlier() {
+    let median = |rates| standing(&[runs("clockstep", "hot 8", rates)]).ours.unwrap().rate;
+    assert_eq!(median(&[7]), 7.0);
+    assert_eq!(median(&[100, 9, 20]), 20.0);
+    assert_eq!(median(&[1000, 10, 30, 20]), 25.0);
+}
+
+#[test]
+fn the_best_peer_has_the_highest_median_and_is_serializable_and_persistent() {
+    let standing = standing(&[
+        runs("clockstep", "ycsb-a 2", &[90, 90, 90]),
+        runs("lmdb", "ycsb-a 2", &[10, 500, 20]),
+        runs("redb", "ycsb-a 2", &[30, 29, 31]),
+        runs("hashmap", "ycsb-a 2", &[900]),
+        runs("surrealmx", "ycsb-a 2", &[900]),
+    ]);
+    assert_eq!((standing.rival(), standing.ratio(), standing.verdict()), ("redb", Some(3.0), "met"));
+}
+
+#[test]
+fn cells_do_not_mix() {
+    let all = Standing::all(&results(&[
+        runs("clockstep", "durable 32", &[50]),
+        runs("clockstep", "durable 1", &[5]),
+        runs("clockstep", "durable-hot 32", &[7]),
+        runs("lmdb", "durable 1", &[1]),
+        runs("redb", "durable 32", &[25]),
+    ]));
+    let found: Vec<_> = all.unwrap().iter().map(|cell| (cell.ratio(), cell.verdict())).collect();
+    assert_eq!(found, [(Some(5.0), "met"), (Some(2.0), "missed"), (None, "-")]);
+}
+
+#[test]
+fn the_snapshot_cell_is_held_against_our_own_ycsb_a() {
+    let standing = standing(&[
+        runs("clockstep", "ycsb-a 2", &[100]),
+        runs("clockstep", "ycsb-a-snapshot 2", &[79]),
+        runs("lmdb", "ycsb-a 2", &[500]),
+        runs("lmdb", "ycsb-a-snapshot 2", &[1]),
+    ]);
+    assert_eq!((standing.ratio(), standing.verdict()), (Some(0.79), "missed"));
+}
+
+#[test]
+fn one_stall_in_any_run_misses_a_large_cell() {
+    let verdict = |longest| {
+        let ours = runs("clockstep", "ycsb-a-large 2", &[20, longest, 20]);
+        standing(&[ours, runs("fjall-occ", "ycsb-a-large 2", &[10])]).verdict()
+    };
+    assert_eq!((verdict(250_000), verdict(250_001)), ("met", "missed"));
+}
+
+#[test]
+fn a_failed_run_is_never_outvoted_or_counted() {
+    let lines = [
+        runs("clockstep", "hot 8", &[9, 9]),
+        runs("clockstep", "hot 8", &[9]).replace("=ok", "=WRONG"),
+        runs("lmdb", "hot 8", &[99]).replace("=ok", "=WRONG"),
+        runs("redb", "hot 8", &[1]),
+        "sqlite scan,hot 8 FAILED\n".into(),
+    ];
+    assert_eq!((standing(&lines).rival(), standing(&lines).verdict()), ("redb", "failed"));
+    assert_eq!(table::notes(&results(&lines)).lines().count(), 3);
+}
+
+#[test]
+fn a_near_miss_is_not_rounded_up_and_few_runs_are_pointed_out() {
+    let lines = [runs("clockstep", "hot 8", &[9999; 3]), runs("lmdb", "hot 8", &[10_000])];
+    assert!(table::render(&[standing(&lines)]).ends_with("| 0.99× | 1× | **missed** (1 of 3 runs) |"));
+}
+
+#[test]
+fn only_peers_within_reach_run_again() {
+    let results = results(&[
+        runs("clockstep", "hot 8", &[1000]),
+        runs("lmdb", "hot 8", &[100]),
+        runs("redb", "hot 8", &[70]),
+        runs("sqlite", "hot 8", &[60]),
+    ]);
+    let lineup = |workload| {
+        let mut stores = vec!["clockstep", "lmdb", "redb", "sqlite", "fjall-occ"];
+        stores.retain(|store| worth_running(&results, store, workload, 8).unwrap());
+        stores.join(" ")
+    };
+    assert_eq!(lineup("hot"), "clockstep lmdb redb fjall-occ");
+    assert_eq!(lineup("tpcc"), "clockstep lmdb redb sqlite fjall-occ");
+    assert_eq!(lineup("ycsb-a-large"), "clockstep fjall-occ");
+    assert_eq!(lineup("ycsb-a-snapshot"), "clockstep");
+}
+
+#[test]
+fn growth_is_judged_by_the_row() {
+    let table = growth::render(&results(&[
+        "clockstep growth 100 load_s=1 disk_bytes=1000 resident_bytes/row=300 reopen_ms=5\n".into(),
+        "clockstep growth 1000 load_s=12 disk_bytes=10001 resident_bytes/row=290 reopen_ms=100\n".into(),
+    ]));
+    let missed: Vec<_> = table.unwrap().lines().skip(2).map(|row| row.contains("missed")).collect();
+    assert_eq!(missed, [true, false, false, true]);
+}
+
+#[test]
+fn a_damaged_line_is_an_error() {
+    assert!(Results::parse("clockstep hot").is_err());
+    assert!(Standing::all(&Results::parse("clockstep hot 8 3 txn/s=12").unwrap()).is_err());
+}
