@@ -7,6 +7,7 @@ const WIDTH: f64 = 940.0;
 const MARGIN: f64 = 16.0;
 const TOP: f64 = 84.0;
 const ROW: f64 = 36.0;
+const LABEL_WIDTH: f64 = 44.0;
 const RATIOS: (f64, f64) = (170.0, 440.0);
 const VERDICTS: f64 = 460.0;
 const LATENCIES: (f64, f64) = (630.0, 860.0);
@@ -104,11 +105,11 @@ impl Svg {
 
     fn grid(&mut self, axis: &Axis, bottom: f64, label: impl Fn(f64) -> String) {
         let (low, high) = axis.powers;
+        let roomy = (axis.span.1 - axis.span.0) / f64::from(high - low) >= LABEL_WIDTH;
         for power in low..=high {
             let value = axis.base.powi(power);
             self.upright("grid", axis.x(value), TOP, bottom);
-            // More than eight labels would touch.
-            if high - low < 8 || power % 2 == 0 {
+            if roomy || power % 2 == 0 {
                 self.text("small faint middle", axis.x(value), TOP - 8.0, &label(value));
             }
         }
