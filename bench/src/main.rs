@@ -26,6 +26,9 @@ workloads: ycsb-a ycsb-b ycsb-c hot durable scan think durable-hot tpcc ycsb-a-s
 Files go under $TMPDIR. PEERS_SHRINK=N, up to 1000, divides the row counts for a smoke run.";
 
 fn main() -> Result<()> {
+    // Under RUST_BACKTRACE, anyhow would walk the stack for each conflict that a get or put reports.
+    // SAFETY: there is no other thread yet.
+    unsafe { env::set_var("RUST_LIB_BACKTRACE", "0") };
     let args: Vec<String> = env::args().skip(1).collect();
     let args: Vec<&str> = args.iter().map(String::as_str).collect();
     match args[..] {
