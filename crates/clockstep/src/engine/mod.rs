@@ -137,6 +137,11 @@ impl Engine {
         self.storage.as_ref().map_or(Ok(()), |storage| storage.log.wait(lsn))
     }
 
+    /// How far the log is as durable as the database promises.
+    fn durable(&self) -> Lsn {
+        self.storage.as_ref().map_or(Lsn::MAX, |storage| storage.log.durable())
+    }
+
     fn check_health(&self) -> Result<()> {
         self.storage.as_ref().map_or(Ok(()), |storage| storage.health.check())
     }

@@ -44,7 +44,11 @@ impl SnapshotState {
         direction: Direction,
     ) -> Result<Option<(Bytes, Bytes)>> {
         scan.table.check_readable(self.ticket.ts)?;
-        self.durably(engine, |reader| scan.step(engine, reader, direction))
+        let step = |scan: &mut ScanState| self.durably(engine, |reader| scan.step(engine, reader, direction));
+        match self.reads {
+            SnapshotReads::Free => scan.step_ahead(engine, self.ticket.ts, direction, step),
+            SnapshotReads::Marked => step(scan),
+        }
     }
 
     /// Shows nothing that a crash could still take back.

@@ -1,4 +1,4 @@
-//! Gives evicted memory back to the system. The library's only `unsafe` code.
+//! Gives evicted memory back to the system.
 //!
 //! glibc keeps a heap for each thread, and what eviction frees in one is of no use to the others.
 //! Without this, each thread that once filled the cache can hold a budget's worth of free memory:

@@ -3,11 +3,12 @@
 use super::allocator::Trimmer;
 use super::chain::Value;
 use super::record::State;
-use super::{Memory, Record};
-use crate::model::{TableId, Ts};
+use super::slots::{Slots, Tag};
+use super::{Memory, Record, prefetch};
+use crate::model::{Bytes, TableId, Ts};
 use crate::sync::{AtomicU64, KeyHasher, MODEL_CHECKED, RwLock};
 use crossbeam_utils::CachePadded;
-use hashbrown::HashTable;
+
 use std::hash::{BuildHasher, Hasher};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed, Ordering::SeqCst};
@@ -17,6 +18,8 @@ const SHARDS: usize = if MODEL_CHECKED { 1 } else { 512 };
 pub struct Cache {
     hasher: KeyHasher,
     shards: Box<[CachePadded<Shard>]>,
+    /// Each shard's [`Slots::layout`], apart from its lock. Only speed depends on it.
+    layouts: Box<[[AtomicUsize; 2]]>,
     /// The shard that eviction visits next.
     hand: AtomicUsize,
     /// The budget, or more while too little can be evicted to get under it.
@@ -28,7 +31,7 @@ pub struct Cache {
 /// Its lock may be taken under a record's latch, so under it a latch is only ever tried.
 #[derive(Default)]
 struct Shard {
-    records: RwLock<HashTable<Arc<Record>>>,
+    records: RwLock<Slots>,
     /// No record evicted from here had been read later.
     evicted_rts: AtomicU64,
 }
@@ -38,6 +41,7 @@ impl Cache {
         Self {
             hasher: Default::default(),
             shards: (0..SHARDS).map(|_| CachePadded::default()).collect(),
+            layouts: (0..SHARDS).map(|_| Default::default()).collect(),
             hand: AtomicUsize::new(0),
             evict_above: AtomicUsize::new(budget),
             budget,
@@ -45,37 +49,57 @@ impl Cache {
         }
     }
 
+    /// The number of the key's shard, and its tag there.
     #[inline]
-    fn hash(&self, table: TableId, key: &[u8]) -> u64 {
+    fn locate(&self, table: TableId, key: &[u8]) -> (usize, Tag) {
         let mut hasher = self.hasher.build_hasher();
         hasher.write_u32(table);
         hasher.write(key);
-        hasher.finish()
+        let hash = hasher.finish();
+        ((hash >> 40) as usize % SHARDS, Tag::of(hash))
     }
 
-    /// By bits that the hash table does not use itself.
-    #[inline]
-    fn shard(&self, hash: u64) -> &Shard {
-        &self.shards[(hash >> 40) as usize % SHARDS]
+    fn change<T>(&self, shard: usize, change: impl FnOnce(&mut Slots) -> T) -> T {
+        let mut records = self.shards[shard].records.write();
+        let (before, outcome) = (records.layout(), change(&mut records));
+        if records.layout() != before {
+            self.layouts[shard].iter().zip(records.layout()).for_each(|(part, new)| part.store(new, Relaxed));
+        }
+        outcome
     }
 
     /// The key's record, which is new and unloaded if it had none.
     #[inline]
     pub fn record(&self, table: TableId, key: &[u8]) -> Arc<Record> {
-        let hash = self.hash(table, key);
-        let is_it = |record: &Arc<Record>| record.key == key && record.table == table;
-        let records = &self.shard(hash).records;
-        if let Some(record) = records.read().find(hash, is_it) {
+        let (shard, tag) = self.locate(table, key);
+        let first_slot = tag.address(self.layouts[shard].each_ref().map(|part| part.load(Relaxed)));
+        prefetch::line(first_slot);
+        prefetch::line(first_slot.wrapping_add(prefetch::LINE));
+        let is_it = |record: &Record| record.key == key && record.table == table;
+        if let Some(record) = self.shards[shard].records.read().find(tag, is_it) {
             return record.clone();
         }
-        let mut records = records.write();
-        let entry = records.entry(hash, is_it, |record| self.hash(record.table, &record.key));
-        entry.or_insert_with(|| Record::new(table, key)).get().clone()
+        self.change(shard, |records| {
+            records.find(tag, is_it).cloned().unwrap_or_else(|| {
+                let record = Record::new(table, key);
+                records.insert(tag, record.clone());
+                record
+            })
+        })
+    }
+
+    /// Lets later reads fetch the value together with its record.
+    pub fn note_value(&self, record: &Record, value: &Bytes) {
+        if value.heap_address() != 0 {
+            record.value_address.store(value.heap_address(), Relaxed);
+            let (shard, tag) = self.locate(record.table, &record.key);
+            self.shards[shard].records.read().note_value(tag, record, value.heap_address());
+        }
     }
 
     /// An upper bound of the read timestamp that the key had if it was evicted.
     pub fn evicted_rts(&self, record: &Record) -> Ts {
-        self.shard(self.hash(record.table, &record.key)).evicted_rts.load(SeqCst)
+        self.shards[self.locate(record.table, &record.key).0].evicted_rts.load(SeqCst)
     }
 }
 
@@ -90,7 +114,7 @@ impl Memory {
         let oldest = self.readers.horizon().oldest();
         // The first round may do no more than clear the marks of recent use.
         for _ in 0..2 * SHARDS {
-            self.sweep(&cache.shards[cache.hand.fetch_add(1, Relaxed) % SHARDS], oldest, |_, state| {
+            self.sweep(cache.hand.fetch_add(1, Relaxed) % SHARDS, oldest, |_, state| {
                 !std::mem::take(&mut state.referenced) && self.can_evict(state, oldest)
             });
             if self.used.read() <= cache.budget {
@@ -112,26 +136,23 @@ impl Memory {
         !state.dirty && !state.is_being_written() && (self.base.is_some() || is_void(state, oldest))
     }
 
-    fn sweep(&self, shard: &Shard, oldest: Ts, mut doomed: impl FnMut(&Record, &mut State) -> bool) {
-        let (mut records, mut freed) = (shard.records.write(), 0);
-        records.retain(|record| {
+    fn sweep(&self, shard: usize, oldest: Ts, mut doomed: impl FnMut(&Record, &mut State) -> bool) {
+        let mut freed = 0;
+        let keep = |record: &Record| {
             let Some(mut state) = record.state.try_lock() else { return true };
             if doomed(record, &mut state) {
                 freed += state.charged;
                 self.evict(shard, record, &mut state, oldest);
             }
             !state.evicted
-        });
-        if records.capacity() > 4 * records.len() {
-            records.shrink_to_fit(|record| self.cache.hash(record.table, &record.key));
-        }
-        drop(records);
+        };
+        self.cache.change(shard, |records| records.retain(keep));
         self.cache.trimmer.note_freed(freed);
     }
 
     /// All but the removal from `shard`, whose lock the caller holds.
-    fn evict(&self, shard: &Shard, record: &Record, state: &mut State, oldest: Ts) {
-        shard.evicted_rts.fetch_max(state.rts, SeqCst);
+    fn evict(&self, shard: usize, record: &Record, state: &mut State, oldest: Ts) {
+        self.cache.shards[shard].evicted_rts.fetch_max(state.rts, SeqCst);
         if state.indexed
             && let Some(table) = self.table(record.table)
         {
@@ -151,18 +172,16 @@ impl Memory {
         if !(self.can_evict(state, oldest) && is_void(state, oldest) && state.rts <= oldest) {
             return;
         }
-        let hash = self.cache.hash(record.table, &record.key);
-        let shard = self.cache.shard(hash);
-        let mut records = shard.records.write();
-        self.evict(shard, record, state, oldest);
-        if let Ok(entry) = records.find_entry(hash, |other| std::ptr::eq(&**other, record)) {
-            entry.remove();
-        }
+        let (shard, tag) = self.cache.locate(record.table, &record.key);
+        self.cache.change(shard, |records| {
+            self.evict(shard, record, state, oldest);
+            records.remove(tag, record);
+        });
     }
 
     /// Evicts the records of a table that nobody can read any more, saved or not.
     pub(super) fn evict_table(&self, table: TableId) {
-        for shard in &self.cache.shards {
+        for shard in 0..SHARDS {
             self.sweep(shard, Ts::MAX, |record, _| record.table == table);
         }
     }

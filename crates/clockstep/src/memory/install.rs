@@ -49,6 +49,7 @@ impl Installer<'_> {
 
     /// Turns the caller's intent into a version.
     pub fn install(&mut self, record: Arc<Record>, wts: Ts, value: Option<Bytes>, lsn: Lsn) {
+        value.iter().for_each(|value| self.memory.cache.note_value(&record, value));
         let mut state = record.state.lock();
         if value.is_none() {
             self.memory.deleted_bytes.fetch_add(record.key.len() + state.chain.newest().value.len(), Relaxed);

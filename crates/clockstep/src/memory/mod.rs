@@ -13,10 +13,13 @@ mod inspect;
 mod install;
 mod item;
 mod owner;
+mod prefetch;
 mod range_marks;
+mod read_ahead;
 mod readers;
 mod record;
 mod save;
+mod slots;
 mod stripe;
 mod table;
 #[cfg(test)]
@@ -26,6 +29,7 @@ pub(crate) use cursor::Cursor;
 pub(crate) use item::{Found, Item};
 pub(crate) use owner::{Owner, Wait};
 pub(crate) use range_marks::RangeMarks;
+pub(crate) use read_ahead::ReadAhead;
 pub(crate) use readers::{Readers, Ticket};
 pub(crate) use record::{Need, Record};
 pub(crate) use save::Lingering;
@@ -33,7 +37,7 @@ pub(crate) use stripe::Counter;
 pub(crate) use table::TableState;
 
 use crate::model::{Clock, Result, TableId};
-use crate::storage::Base;
+use crate::storage::{Base, Row};
 use crate::sync::{Mutex, RwLock};
 use cache::Cache;
 use crossbeam_utils::CachePadded;
@@ -153,6 +157,9 @@ impl Memory {
             Some(base) if table.has_evicted_after(0) => base.get(table.id, &record.key),
             _ => Ok(None),
         };
+        if let (Ok(Some(Row { value: Some(value), .. })), Need::Value) = (&row, need) {
+            self.cache.note_value(record, value);
+        }
         let rts = self.cache.evicted_rts(record);
         state.account(self, &record.key, |state| row.map(|row| state.load(row, rts, need)))
     }

@@ -7,15 +7,18 @@ use crate::model::{Bytes, TableId, Ts};
 use crate::storage::Row;
 use crate::sync::Mutex;
 use std::sync::Arc;
+use std::sync::atomic::AtomicUsize;
 
 /// A record's allocation and its share of the hash table.
-const RECORD_BYTES: usize = size_of::<Record>() + 56;
+const RECORD_BYTES: usize = size_of::<Record>() + 60;
 /// Its share of an ordered index whose nodes are half full.
-const INDEX_ENTRY_BYTES: usize = 72;
+const INDEX_ENTRY_BYTES: usize = 88;
 
 pub struct Record {
     pub table: TableId,
     pub key: Bytes,
+    /// Of its newest value, for prefetching without the latch.
+    pub(super) value_address: AtomicUsize,
     pub(super) state: Mutex<State>,
 }
 
@@ -87,7 +90,7 @@ pub enum Need {
 
 impl Record {
     pub(super) fn new(table: TableId, key: &[u8]) -> Arc<Self> {
-        Arc::new(Self { table, key: key.into(), state: Mutex::default() })
+        Arc::new(Self { table, key: key.into(), value_address: AtomicUsize::new(0), state: Mutex::default() })
     }
 
     /// The read timestamp of the version that `ts` selects, unless that has left memory.

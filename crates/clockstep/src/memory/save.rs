@@ -2,7 +2,7 @@
 
 use super::chain::{Value, Version};
 use super::stripe;
-use super::{Memory, Record};
+use super::{Memory, Record, prefetch};
 use crate::model::{Horizon, Result, Ts};
 use crate::storage::{Batch, Row};
 use std::sync::Arc;
@@ -40,7 +40,8 @@ impl Memory {
     ) -> Result<()> {
         sort(&mut dirty.0);
         let mut versions = Vec::new();
-        for record in &dirty.0 {
+        for (position, record) in dirty.0.iter().enumerate() {
+            prefetch::ahead(&dirty.0[position..]);
             let mut state = record.state.lock();
             for version in state.chain.versions_mut().iter_mut().rev().filter(|version| version.wts <= cut) {
                 versions.push(version.clone());
@@ -91,7 +92,9 @@ impl Memory {
         let horizon = self.readers.horizon();
         self.revisit(lingering, &horizon);
         let mut still_dirty = Vec::new();
-        for record in dirty.0 {
+        let mut records = dirty.0.into_iter();
+        while let Some(record) = records.next() {
+            records.as_slice().get(prefetch::DISTANCE).into_iter().for_each(prefetch::record);
             let mut state = record.state.lock();
             state.account(self, &record.key, |state| {
                 state.chain.prune(&horizon);
@@ -101,11 +104,12 @@ impl Memory {
                     state.chain.trim_saved();
                 }
             });
-            let dirty = state.dirty;
+            let (dirty, is_tidy) =
+                (state.dirty, matches!(state.chain.versions(), [only] if only.value != Value::Absent));
             drop(state);
             if dirty {
                 still_dirty.push(record);
-            } else if self.tidy(&record, &horizon) {
+            } else if !is_tidy && self.tidy(&record, &horizon) {
                 lingering.records.push(record);
             }
         }

@@ -23,7 +23,7 @@ pub struct TableState {
     /// The newest write among the rows that are only in the base store. Zero if there are none.
     newest_evicted: AtomicU64,
     /// The records that have been written. A scan merges them with the base store.
-    ordered: CachePadded<RwLock<BTreeMap<Bytes, Arc<Record>>>>,
+    pub(super) ordered: CachePadded<RwLock<BTreeMap<Bytes, Arc<Record>>>>,
     /// Counts insertions into `ordered`, so that a scan can tell that it may have missed one.
     insertions: AtomicU64,
     /// The read timestamps of the keys that are not in `ordered`.

@@ -1,5 +1,4 @@
-use byteview::ByteView;
-use std::{borrow::Borrow, cmp::Ordering, fmt, hash, ops::Deref};
+use std::{borrow::Borrow, cmp::Ordering, fmt, hash, ops::Deref, sync::Arc};
 
 /// An owned key or value. It is cheap to clone, and stays valid after its transaction ends.
 ///
@@ -8,15 +7,43 @@ use std::{borrow::Borrow, cmp::Ordering, fmt, hash, ops::Deref};
 /// assert_eq!(bytes, b"ada");
 /// assert_eq!(bytes.len(), 3);
 /// ```
-#[derive(Clone, Default)]
-pub struct Bytes(ByteView);
+#[derive(Clone)]
+pub struct Bytes(Held);
+
+/// Most keys fit, and then cost no allocation and no cache miss of their own.
+const INLINE: usize = 30;
+
+#[derive(Clone)]
+enum Held {
+    Inline(u8, [u8; INLINE]),
+    Shared(Arc<[u8]>),
+}
 
 impl Bytes {
-    /// What it takes from the allocator, for the memory budget. Short strings are held inline.
+    /// What it takes from the allocator, for the memory budget.
+    #[inline]
     pub(crate) fn heap_size(&self) -> usize {
-        const INLINE: usize = 20;
-        const COUNT_AND_ALLOCATOR_HEADER: usize = 24;
-        if self.len() <= INLINE { 0 } else { self.len() + COUNT_AND_ALLOCATOR_HEADER }
+        const COUNTS_AND_ALLOCATOR_HEADER: usize = 32;
+        match &self.0 {
+            Held::Inline(..) => 0,
+            Held::Shared(bytes) => bytes.len() + COUNTS_AND_ALLOCATOR_HEADER,
+        }
+    }
+
+    /// Where its allocation starts, or zero if it has none. Only for prefetching.
+    #[inline]
+    pub(crate) fn heap_address(&self) -> usize {
+        const COUNTS: usize = 2 * size_of::<usize>();
+        match &self.0 {
+            Held::Inline(..) => 0,
+            Held::Shared(bytes) => bytes.as_ptr().addr() - COUNTS,
+        }
+    }
+}
+
+impl Default for Bytes {
+    fn default() -> Self {
+        Self(Held::Inline(0, [0; INLINE]))
     }
 }
 
@@ -25,7 +52,10 @@ impl Deref for Bytes {
 
     #[inline]
     fn deref(&self) -> &[u8] {
-        &self.0
+        match &self.0 {
+            Held::Inline(len, bytes) => &bytes[..usize::from(*len)],
+            Held::Shared(bytes) => bytes,
+        }
     }
 }
 
@@ -45,13 +75,12 @@ impl Borrow<[u8]> for Bytes {
 
 impl From<&[u8]> for Bytes {
     /// Copies the bytes.
-    ///
-    /// # Panics
-    ///
-    /// If there are 4 GiB or more, far beyond what can be stored.
     #[inline]
     fn from(bytes: &[u8]) -> Self {
-        Self(ByteView::new(bytes))
+        let mut inline = [0; INLINE];
+        let Some(start) = inline.get_mut(..bytes.len()) else { return Self(Held::Shared(bytes.into())) };
+        start.copy_from_slice(bytes);
+        Self(Held::Inline(bytes.len() as u8, inline))
     }
 }
 
@@ -67,7 +96,15 @@ impl Eq for Bytes {}
 impl Ord for Bytes {
     #[inline]
     fn cmp(&self, other: &Self) -> Ordering {
-        (**self).cmp(other)
+        // Whole words are quicker than a call of `memcmp`. The padding is zeros, so only length breaks a tie.
+        let (Held::Inline(len, bytes), Held::Inline(other_len, other_bytes)) = (&self.0, &other.0) else {
+            return (**self).cmp(other);
+        };
+        let words = |bytes: &[u8; INLINE]| {
+            let word = |start: usize| u128::from_be_bytes(std::array::from_fn(|at| bytes[start + at]));
+            (word(0), word(INLINE - 16))
+        };
+        (words(bytes), len).cmp(&(words(other_bytes), other_len))
     }
 }
 
@@ -110,7 +147,19 @@ impl fmt::Display for Quoted<'_> {
 
 #[cfg(test)]
 mod tests {
-    use super::Quoted;
+    use super::*;
+
+    #[test]
+    fn bytes_order_as_slices_do_at_every_length() {
+        let ending = |len: usize, last: u8| [vec![0; len], vec![last]].concat();
+        let samples = Vec::from_iter(
+            (0..INLINE + 3).flat_map(|len| [vec![0; len], ending(len, 1), ending(len, 255), vec![255; len]]),
+        );
+        for (a, b) in samples.iter().flat_map(|a| samples.iter().map(move |b| (a, b))) {
+            assert_eq!(Bytes::from(&a[..]), a);
+            assert_eq!(Bytes::from(&a[..]).cmp(&b[..].into()), a.cmp(b), "{a:?} against {b:?}");
+        }
+    }
 
     #[test]
     fn keys_in_messages_are_escaped_and_cut() {

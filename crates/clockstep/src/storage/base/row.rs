@@ -63,7 +63,9 @@ pub fn version_wts(stored: &[u8]) -> Option<Ts> {
 pub fn encode(ts: Ts, value: Option<&[u8]>) -> Slice {
     let mut head = [if value.is_some() { PRESENT } else { DELETED }; 9];
     head[1..].copy_from_slice(&ts.to_le_bytes());
-    [&head, value.unwrap_or_default()].concat().into()
+    let mut out = SmallVec::<[u8; 256]>::from_slice(&head);
+    out.extend_from_slice(value.unwrap_or_default());
+    out[..].into()
 }
 
 pub fn decode(stored: &[u8]) -> Option<(Ts, Option<&[u8]>)> {

@@ -15,13 +15,14 @@ pub use frame::{Change, Commit, Frame, Note};
 
 use super::{Durability, health::Health};
 use crate::model::{Error, ErrorKind, Lsn, Result, limits::DISK_WAIT};
-use crate::sync::{AtomicU64, Condvar, Mutex};
+use crate::sync::thread::{self, Thread, ThreadId};
+use crate::sync::{AtomicU64, Mutex};
 use frame::Place;
 use segment::Segment;
 use std::path::PathBuf;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::SeqCst;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 /// A batch this large spends its time on the data, not on growing the file.
 const LARGE_BATCH: usize = 32 << 10;
@@ -36,8 +37,7 @@ pub struct Log {
     durability: Durability,
     health: Arc<Health>,
     /// Syncs never overlap: of two at once, only one might hear of an error.
-    syncing: Mutex<bool>,
-    sync_ended: Condvar,
+    syncing: Mutex<Syncing>,
     segment: Mutex<Segment>,
     tail: Mutex<Tail>,
     appended: AtomicU64,
@@ -51,13 +51,27 @@ struct Tail {
     next: Place,
 }
 
+#[derive(Default)]
+struct Syncing {
+    /// Who has the right to sync.
+    turn: Option<ThreadId>,
+    /// With the position that each waits for, in order of arrival.
+    waiters: Vec<(Lsn, Thread)>,
+}
+
 /// The right to sync.
 struct SyncTurn<'a>(&'a Log);
 
 impl Drop for SyncTurn<'_> {
+    /// Hands the turn to the longest waiter that still needs it, and wakes only those whose wait is over.
     fn drop(&mut self) {
-        *self.0.syncing.lock() = false;
-        self.0.sync_ended.notify_all();
+        let (mut syncing, synced) = (self.0.syncing.lock(), self.0.synced.load(SeqCst));
+
+        let served = Vec::from_iter(syncing.waiters.extract_if(.., |(lsn, _)| *lsn <= synced));
+        let successor = syncing.waiters.first().cloned();
+        syncing.turn = successor.as_ref().map(|(_, thread)| thread.id());
+        drop(syncing);
+        successor.into_iter().chain(served).for_each(|(_, thread)| thread.unpark());
     }
 }
 
@@ -76,8 +90,7 @@ impl Log {
             directory,
             durability,
             health,
-            syncing: Mutex::new(false),
-            sync_ended: Condvar::new(),
+            syncing: Mutex::default(),
             appended: AtomicU64::new(0),
             written: AtomicU64::new(0),
             synced: AtomicU64::new(0),
@@ -107,6 +120,14 @@ impl Log {
 
     pub fn appended(&self) -> Lsn {
         self.appended.load(SeqCst)
+    }
+
+    /// How far it is as durable as the database promises.
+    pub fn durable(&self) -> Lsn {
+        match self.durability {
+            Durability::Sync => self.synced.load(SeqCst),
+            Durability::Buffered => self.written.load(SeqCst),
+        }
     }
 
     /// Returns once the log up to `lsn` is as durable as the database promises.
@@ -177,19 +198,31 @@ impl Log {
         if done() {
             return Ok(None);
         }
-        let mut slices = 0;
+        let (me, mut slices) = (thread::current(), 0);
         let mut syncing = self.syncing.lock();
-        while !done() {
-            if !std::mem::replace(&mut *syncing, true) {
-                return Ok(Some(SyncTurn(self)));
-            }
-            slices += u64::from(self.sync_ended.wait_for(&mut syncing, WAIT_SLICE).timed_out());
-            if slices > WAIT_SLICES {
-                drop(syncing);
-                return Err(self.stuck());
-            }
+        if syncing.turn.is_some() {
+            syncing.waiters.push((lsn, me.clone()));
         }
-        Ok(None)
+        let outcome = loop {
+            if *syncing.turn.get_or_insert(me.id()) == me.id() {
+                break Ok(true);
+            }
+            if done() {
+                break Ok(false);
+            }
+            if slices > WAIT_SLICES {
+                break Err(self.stuck());
+            }
+            drop(syncing);
+            let parked = Instant::now();
+            thread::park_timeout(WAIT_SLICE);
+            slices += u64::from(parked.elapsed() >= WAIT_SLICE);
+            syncing = self.syncing.lock();
+        };
+        syncing.waiters.retain(|(_, thread)| thread.id() != me.id());
+        drop(syncing);
+        // A turn that is not needed is passed on.
+        Ok(outcome?.then(|| SyncTurn(self)).filter(|_| !done()))
     }
 
     /// A disk that does not answer has failed.
