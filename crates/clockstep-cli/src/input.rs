@@ -1,12 +1,13 @@
 //! Where a command's schedule comes from, and how a mistake in it is shown.
 
+use crate::exit::Code;
 use anyhow::Result;
 use clockstep_schedule::notation::{self, Decoded, limits};
 use clockstep_schedule::{InputError, Schedule};
 use std::ffi::OsString;
+use std::fs::File;
 use std::io::{self, IsTerminal, Read, Write};
 use std::path::{Path, PathBuf};
-use std::{fmt, fs::File};
 use unicode_width::{UnicodeWidthChar, UnicodeWidthStr};
 
 /// The screen cells shown on each side of a mistake.
@@ -29,10 +30,6 @@ pub struct Loaded {
     pub schedule: Schedule,
     source: Source,
 }
-
-/// Input that cannot be read or replayed. The command exits with 2.
-#[derive(Debug)]
-pub struct Unreadable(String);
 
 struct Source {
     /// Empty, or the file's name and a colon.
@@ -98,7 +95,7 @@ impl Source {
             let indent = " ".repeat(before.width());
             report += &format!("\n  {before}{}\n  {indent}^", clipped(after.chars()));
         }
-        Unreadable(report).into()
+        Code::BadInput.because(report)
     }
 }
 
@@ -130,13 +127,5 @@ fn harmless(text: &str) -> String {
 }
 
 fn unreadable(message: &str) -> anyhow::Error {
-    Unreadable(harmless(message)).into()
+    Code::BadInput.because(harmless(message))
 }
-
-impl fmt::Display for Unreadable {
-    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        f.write_str(&self.0)
-    }
-}
-
-impl std::error::Error for Unreadable {}

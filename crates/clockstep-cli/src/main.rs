@@ -3,9 +3,14 @@
 mod bench;
 mod check;
 mod compare;
+mod completions;
+mod data;
+mod exit;
 mod explain;
 mod input;
+mod lines;
 mod render;
+mod shell;
 mod stress;
 mod workers;
 
@@ -16,6 +21,13 @@ use std::process::ExitCode;
 /// An embedded, durable, ordered key-value store with concurrent serializable transactions.
 #[derive(Parser)]
 #[command(name = "clockstep", version)]
+#[command(after_help = format!("Examples:
+  clockstep put bank.db accounts ada 100
+  clockstep scan bank.db accounts
+  clockstep shell --protocol 2pl
+  clockstep explain -e 'r1(A) w2(A) c2 w1(A) c1'
+
+{}", exit::HELP))]
 struct Cli {
     #[command(subcommand)]
     command: Command,
@@ -23,33 +35,49 @@ struct Cli {
 
 #[derive(Subcommand)]
 enum Command {
+    Put(data::put::Arguments),
+    Get(data::get::Arguments),
+    Remove(data::remove::Arguments),
+    Scan(data::scan::Arguments),
+    Tables(data::tables::Arguments),
+    History(data::history::Arguments),
+    Stats(data::stats::Arguments),
+    Verify(data::verify::Arguments),
+    Backup(data::backup::Arguments),
+    Dump(data::dump::Arguments),
+    Load(data::load::Arguments),
+    Shell(shell::Arguments),
     Explain(explain::Arguments),
     Check(check::Arguments),
     Compare(compare::Arguments),
     Bench(bench::Arguments),
     Stress(stress::Arguments),
+    Completions(completions::Arguments),
 }
 
 fn main() -> ExitCode {
-    let mut out = io::BufWriter::new(io::stdout().lock());
+    // Not locked, because the shell's prompt comes from another thread.
+    let out = &mut io::BufWriter::new(io::stdout());
     let outcome = match Cli::parse().command {
-        Command::Bench(arguments) => bench::run(&arguments, &mut out),
-        Command::Stress(arguments) => stress::run(&arguments, &mut out),
-        Command::Check(arguments) => check::run(&arguments, &mut out),
-        Command::Compare(arguments) => compare::run(&arguments, &mut out),
-        Command::Explain(arguments) => explain::run(&arguments, &mut out),
+        Command::Put(arguments) => data::put::run(&arguments, out),
+        Command::Get(arguments) => data::get::run(&arguments, out),
+        Command::Remove(arguments) => data::remove::run(&arguments, out),
+        Command::Scan(arguments) => data::scan::run(&arguments, out),
+        Command::Tables(arguments) => data::tables::run(&arguments, out),
+        Command::History(arguments) => data::history::run(&arguments, out),
+        Command::Stats(arguments) => data::stats::run(&arguments, out),
+        Command::Verify(arguments) => data::verify::run(&arguments, out),
+        Command::Backup(arguments) => data::backup::run(&arguments, out),
+        Command::Dump(arguments) => data::dump::run(&arguments, out),
+        Command::Load(arguments) => data::load::run(&arguments, out),
+        Command::Shell(arguments) => shell::run(&arguments, out),
+        Command::Explain(arguments) => explain::run(&arguments, out),
+        Command::Check(arguments) => check::run(&arguments, out),
+        Command::Compare(arguments) => compare::run(&arguments, out),
+        Command::Bench(arguments) => bench::run(&arguments, out),
+        Command::Stress(arguments) => stress::run(&arguments, out),
+        Command::Completions(arguments) => completions::run(&arguments, out),
     };
     let flushed = out.flush().map_err(anyhow::Error::from);
-    match outcome.and(flushed) {
-        Ok(()) => ExitCode::SUCCESS,
-        Err(error) if is_closed_pipe(&error) => ExitCode::SUCCESS,
-        Err(error) => {
-            let _ = writeln!(io::stderr(), "error: {error:#}");
-            if error.is::<input::Unreadable>() { ExitCode::from(2) } else { ExitCode::FAILURE }
-        }
-    }
-}
-
-fn is_closed_pipe(error: &anyhow::Error) -> bool {
-    error.downcast_ref::<io::Error>().is_some_and(|error| error.kind() == io::ErrorKind::BrokenPipe)
+    exit::report(outcome.and(flushed))
 }

@@ -1,7 +1,7 @@
 //! Keeps users' text from acting as markup or as terminal commands.
 
 /// Controls, line separators, and the marks that reorder the text around them.
-fn is_disruptive(c: char) -> bool {
+pub fn is_disruptive(c: char) -> bool {
     c.is_control() || matches!(c, '\u{200e}' | '\u{200f}' | '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
 }
 
@@ -12,6 +12,28 @@ pub fn terminal(text: &str) -> String {
         if is_disruptive(c) { visible.extend(c.escape_default()) } else { visible.push(c) }
     }
     visible
+}
+
+/// A key or value as one line of visible text, from which the bytes can be told: `\\`, `\t`, `\n`, `\r`, `\xNN`.
+pub fn bytes(bytes: &[u8]) -> String {
+    let mut visible = String::with_capacity(bytes.len());
+    let escape = |visible: &mut String, bytes: &[u8]| visible.extend(bytes.escape_ascii().map(char::from));
+    for chunk in bytes.utf8_chunks() {
+        for c in chunk.valid().chars() {
+            if c == '\\' || is_disruptive(c) {
+                escape(&mut visible, c.encode_utf8(&mut [0; 4]).as_bytes());
+            } else {
+                visible.push(c);
+            }
+        }
+        escape(&mut visible, chunk.invalid());
+    }
+    visible
+}
+
+/// [`bytes`] in double quotes, as the shell reads them back.
+pub fn quoted(text: &[u8]) -> String {
+    format!("\"{}\"", bytes(text).replace('"', "\\\""))
 }
 
 /// For a Markdown paragraph or table cell. `a < b` and `read_item` stay as they are, being harmless.

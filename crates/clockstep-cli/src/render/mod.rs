@@ -2,10 +2,13 @@
 
 pub mod escape;
 pub mod graph;
+pub mod json;
 pub mod page;
+mod progress;
 mod table;
 pub mod text;
 mod tone;
 
+pub use progress::Progress;
 pub use table::{Cell, Column, Table};
 pub use tone::{Colour, Tone};

@@ -14,6 +14,11 @@ pub fn grouped(number: f64) -> String {
     Vec::from_iter(groups).join(",")
 }
 
+/// `1 row`, `1,200 rows`.
+pub fn counted(count: u64, noun: &str) -> String {
+    format!("{} {noun}{}", grouped(count as f64), if count == 1 { "" } else { "s" })
+}
+
 /// `text`, escaped for a terminal, as lines of at most `width` columns. It breaks at spaces where it can.
 pub fn wrap(text: &str, width: usize) -> Vec<String> {
     let text = escape::terminal(text);

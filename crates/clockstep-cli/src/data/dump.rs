@@ -1,0 +1,34 @@
+//! `clockstep dump`.
+
+use super::open::{self, Directory};
+use super::{encoding::Encoding, tables};
+use crate::render::{Progress, json};
+use anyhow::Result;
+use clap::Args;
+use std::io::{self, IsTerminal, Write};
+
+/// Prints every table and row as JSON Lines, from one snapshot, for `load` to read.
+#[derive(Args)]
+#[command(after_help = "Examples:
+  clockstep dump bank.db > bank.jsonl
+  clockstep dump bank.db | clockstep load copy.db")]
+pub struct Arguments {
+    #[command(flatten)]
+    directory: Directory,
+}
+
+pub fn run(arguments: &Arguments, out: &mut impl Write) -> Result<()> {
+    let db = arguments.directory.open()?;
+    let snapshot = db.snapshot()?;
+    // A bar would get in among the rows.
+    let progress = if io::stdout().is_terminal() { Progress::hidden() } else { Progress::rows("dumping") };
+    for table in open::all_tables(&db)? {
+        json::line(&tables::declaration(&table), out)?;
+        for row in snapshot.iter(&table) {
+            let (key, value) = row?;
+            json::line(&Encoding::default().row(table.name(), &key, &value), out)?;
+            progress.inc(1);
+        }
+    }
+    Ok(())
+}

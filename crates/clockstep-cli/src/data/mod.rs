@@ -1,0 +1,18 @@
+//! The commands that read and write a database's directory.
+
+pub mod backup;
+pub mod dump;
+pub mod get;
+pub mod history;
+pub mod load;
+pub mod put;
+pub mod remove;
+pub mod scan;
+pub mod stats;
+pub mod tables;
+pub mod verify;
+
+mod encoding;
+mod flags;
+pub mod open;
+mod past;

@@ -1,0 +1,66 @@
+//! Opens databases and tables, so that only a write creates one.
+
+use crate::exit::Code;
+use crate::render::escape;
+use anyhow::Result;
+use clap::{Args, ValueHint};
+use clockstep::{Database, History, Options, Table};
+use std::path::PathBuf;
+
+const KEY_BYTES: usize = 16 << 10;
+const VALUE_BYTES: usize = 64 << 20;
+const TABLES_SUGGESTED: usize = 8;
+
+#[derive(Args)]
+pub struct Directory {
+    /// The database's directory
+    #[arg(value_hint = ValueHint::DirPath)]
+    dir: PathBuf,
+}
+
+impl Directory {
+    pub fn open(&self) -> Result<Database> {
+        Ok(Options::new().create(false).open(&self.dir)?)
+    }
+
+    pub fn open_or_create(&self, history: Option<History>) -> Result<Database> {
+        Ok(history.into_iter().fold(Options::new(), Options::history).open(&self.dir)?)
+    }
+}
+
+/// An existing table, as bytes whatever its types.
+pub fn table(db: &Database, name: &str) -> Result<Table> {
+    if let Some(table) = db.raw_table(name)? {
+        return Ok(table);
+    }
+    let names = db.tables()?;
+    let others = match names.len() {
+        0 => "the database has none".into(),
+        1..=TABLES_SUGGESTED => format!("the database has {}", format!("{names:?}").trim_matches(['[', ']'])),
+        _ => "`tables` lists them".into(),
+    };
+    Err(Code::NotFound.because(format!("there is no table {name:?}; {others}")))
+}
+
+/// In order of name.
+pub fn all_tables(db: &Database) -> Result<Vec<Table>> {
+    db.tables()?.iter().map(|name| table(db, name)).collect()
+}
+
+pub fn no_key(table: &Table, key: &[u8]) -> anyhow::Error {
+    let hint =
+        if table.types().is_some() { "; its keys are typed, and `scan --hex` shows their bytes" } else { "" };
+    Code::NoKey.because(format!("table {:?} has no key {}{hint}", table.name(), escape::quoted(key)))
+}
+
+/// The library checks this too, but only once a table has been created for the row.
+pub fn check_row(key: &[u8], value: &[u8]) -> Result<()> {
+    for (what, bytes, limit) in [("key", key.len(), KEY_BYTES), ("value", value.len(), VALUE_BYTES)] {
+        if bytes > limit {
+            return Err(
+                Code::BadInput.because(format!("a {what} of {bytes} bytes is over the limit of {limit}"))
+            );
+        }
+    }
+    Ok(())
+}

@@ -1,0 +1,33 @@
+//! `clockstep remove`.
+
+use super::flags::{Address, Label, Output};
+use super::open;
+use anyhow::Result;
+use clap::Args;
+use std::io::Write;
+
+/// Deletes a key.
+///
+/// If the key has no value, nothing is written and the exit code is 3.
+#[derive(Args)]
+#[command(after_help = "Examples:
+  clockstep remove bank.db accounts ada
+  clockstep remove bank.db accounts ada --label 'closed on request'")]
+pub struct Arguments {
+    #[command(flatten)]
+    address: Address,
+    #[command(flatten)]
+    label: Label,
+    #[command(flatten)]
+    output: Output,
+}
+
+pub fn run(Arguments { address, label, output }: &Arguments, out: &mut impl Write) -> Result<()> {
+    let (db, table, key) = address.open()?;
+    let tx = label.begin(&db)?;
+    if !tx.contains_key(&table, &key)? {
+        return Err(open::no_key(&table, &key));
+    }
+    tx.remove(&table, key)?;
+    output.committed(tx.commit()?, out)
+}

@@ -1,0 +1,79 @@
+//! How a command ends: its message and its exit code.
+
+use anyhow::{Error, Result};
+use clockstep::ErrorKind;
+use std::fmt;
+use std::io::{self, Write};
+use std::process::ExitCode;
+
+pub const HELP: &str = "Exit codes:
+  0  success
+  1  a failure not listed here
+  2  wrong usage, or input that is unreadable or refused
+  3  no such key
+  4  no such database, table or past state
+  5  the database is in use
+  6  the database is damaged";
+
+/// Scripts depend on these numbers.
+#[derive(Clone, Copy, Debug)]
+pub enum Code {
+    Failure = 1,
+    BadInput = 2,
+    NoKey = 3,
+    NotFound = 4,
+    InUse = 5,
+    Damaged = 6,
+}
+
+#[derive(Debug)]
+struct Coded(Code, String);
+
+impl Code {
+    /// An error that exits with this code. Users' text in the message must be escaped already.
+    pub fn because(self, message: impl Into<String>) -> Error {
+        Coded(self, message.into()).into()
+    }
+
+    pub fn of(error: &Error) -> Self {
+        if let Some(Coded(code, _)) = error.downcast_ref() {
+            return *code;
+        }
+        match error.downcast_ref().map(clockstep::Error::kind) {
+            Some(ErrorKind::InvalidInput | ErrorKind::TooLarge | ErrorKind::WrongType) => Self::BadInput,
+            Some(ErrorKind::NotFound | ErrorKind::NotADatabase | ErrorKind::NotKept) => Self::NotFound,
+            Some(ErrorKind::InUse) => Self::InUse,
+            Some(ErrorKind::Damaged) => Self::Damaged,
+            _ => Self::Failure,
+        }
+    }
+}
+
+/// The error with its causes. The library's messages hold theirs already.
+pub fn message(error: &Error) -> String {
+    let shown =
+        error.chain().position(|cause| cause.is::<clockstep::Error>()).map_or(usize::MAX, |at| at + 1);
+    Vec::from_iter(error.chain().take(shown).map(ToString::to_string)).join(": ")
+}
+
+pub fn report(outcome: Result<()>) -> ExitCode {
+    match outcome {
+        Err(error) if !is_closed_pipe(&error) => {
+            let _ = writeln!(io::stderr(), "error: {}", message(&error));
+            ExitCode::from(Code::of(&error) as u8)
+        }
+        _ => ExitCode::SUCCESS,
+    }
+}
+
+fn is_closed_pipe(error: &Error) -> bool {
+    error.downcast_ref::<io::Error>().is_some_and(|error| error.kind() == io::ErrorKind::BrokenPipe)
+}
+
+impl fmt::Display for Coded {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.write_str(&self.1)
+    }
+}
+
+impl std::error::Error for Coded {}

@@ -1,0 +1,86 @@
+//! `clockstep shell`: several transactions at once, typed by hand.
+
+mod command;
+mod console;
+mod reader;
+mod scheduler;
+mod session;
+mod stats;
+mod words;
+
+use crate::data::{open, tables};
+use crate::exit::{self, Code};
+use anyhow::Result;
+use clap::{Args, ValueHint};
+use clockstep::{Database, Options, Protocol};
+use command::Command;
+use reader::Line;
+use scheduler::Scheduler;
+use std::io::Write;
+use std::path::PathBuf;
+
+const EXAMPLES: &str = r"Examples:
+  clockstep shell bank.db
+  clockstep shell --protocol 2pl
+  printf 'begin\nput t a 1\nput t b 2\ncommit\n' | clockstep shell bank.db";
+
+/// Runs commands in named transactions, several at once, and explains their conflicts.
+///
+/// Piped commands run as a script, which stops at its first mistake. An abort is no mistake.
+#[derive(Args)]
+#[command(after_help = EXAMPLES)]
+#[command(after_long_help = format!("Commands:\n{}\n\n{EXAMPLES}", command::help()))]
+pub struct Arguments {
+    /// The database's directory, created if it is missing [default: a database in memory]
+    #[arg(value_hint = ValueHint::DirPath)]
+    dir: Option<PathBuf>,
+
+    /// The concurrency-control protocol
+    #[arg(long, value_name = "NAME", default_value_t)]
+    protocol: Protocol,
+}
+
+pub fn run(Arguments { dir, protocol }: &Arguments, out: &mut impl Write) -> Result<()> {
+    let options = Options::new().protocol(*protocol);
+    let db = match dir {
+        Some(dir) => options.open(dir),
+        None => options.in_memory(),
+    }?;
+    let mut scheduler = Scheduler::new(db.clone(), out)?;
+    if scheduler.console.is_interactive() {
+        let place = dir.as_ref().map_or("A database in memory".into(), |dir| format!("{dir:?}"));
+        scheduler.console.say("", &format!("{place}, under {protocol}. `help` lists the commands."));
+    }
+    while let Some(Line { number, text }) = scheduler.next_line()? {
+        let command = text.and_then(|text| command::parse(&text));
+        let answer = match command.map_err(|error| Code::BadInput.because(exit::message(&error))) {
+            Ok(None) => continue,
+            Ok(Some(Command::Quit)) => break,
+            Ok(Some(Command::Request(name, request))) => {
+                scheduler.submit(number, &name, request)?;
+                continue;
+            }
+            Ok(Some(Command::Create(name))) => create(&db, &name),
+            Ok(Some(Command::Tables)) => {
+                open::all_tables(&db).map(|all| all.iter().map(tables::line).collect())
+            }
+            Ok(Some(Command::Stats)) => Ok(stats::describe(&db.stats(), scheduler.open())),
+            Ok(Some(Command::Help)) => Ok(vec![command::help()]),
+            Err(error) => Err(error),
+        };
+        match answer {
+            Ok(lines) => lines.iter().for_each(|line| scheduler.console.say("", line)),
+            Err(error) => scheduler.fail(number, "", &error),
+        }
+    }
+    scheduler.finish()?;
+    scheduler.console.close()
+}
+
+fn create(db: &Database, name: &str) -> Result<Vec<String>> {
+    if db.raw_table(name)?.is_some() {
+        return Ok(vec![format!("table {name:?} exists already")]);
+    }
+    db.table(name)?;
+    Ok(vec![format!("created table {name:?}")])
+}

@@ -1,0 +1,86 @@
+//! The commands that work on a database, run through the binary.
+
+mod dump;
+mod faults;
+mod history;
+mod load;
+mod rows;
+mod shell;
+mod usage;
+
+use serde_json::Value;
+use std::io::{Seek, Write};
+use std::path::PathBuf;
+use std::process::{Command, Output};
+use tempfile::TempDir;
+
+/// A scratch directory in which commands run. Their words are split at spaces.
+struct Place(TempDir);
+
+impl Place {
+    fn new() -> Self {
+        Self(tempfile::tempdir().unwrap())
+    }
+
+    /// With these keys in table `t` of `db`, each with the value `v`.
+    fn with_keys(keys: &[&[u8]]) -> Self {
+        let place = Self::new();
+        let db = clockstep::Database::open(place.path("db")).unwrap();
+        let table = db.table("t").unwrap();
+        db.transact(|tx| keys.iter().try_for_each(|key| tx.insert(&table, key, "v"))).unwrap();
+        place
+    }
+
+    fn path(&self, name: &str) -> PathBuf {
+        self.0.path().join(name)
+    }
+
+    fn command(&self, words: &str) -> Command {
+        let mut command = Command::new(env!("CARGO_BIN_EXE_clockstep"));
+        command.current_dir(&self.0).args(words.split(' '));
+        command
+    }
+
+    fn feed(&self, words: &str, input: impl AsRef<[u8]>) -> Ran {
+        Ran(self.command(words).stdin(file_with(input.as_ref())).output().unwrap())
+    }
+
+    fn run(&self, words: &str) -> Ran {
+        self.feed(words, "")
+    }
+}
+
+fn file_with(bytes: &[u8]) -> std::fs::File {
+    let mut file = tempfile::tempfile().unwrap();
+    file.write_all(bytes).and_then(|()| file.rewind()).unwrap();
+    file
+}
+
+#[must_use]
+struct Ran(Output);
+
+impl Ran {
+    /// The output of a run that must succeed and say nothing else.
+    #[track_caller]
+    fn ok(self) -> String {
+        assert!(self.0.status.success() && self.0.stderr.is_empty(), "{:?}", self.0);
+        String::from_utf8(self.0.stdout).unwrap()
+    }
+
+    #[track_caller]
+    fn json(self) -> Vec<Value> {
+        self.ok().lines().map(|line| serde_json::from_str(line).unwrap()).collect()
+    }
+
+    /// Returns what it printed before it failed.
+    #[track_caller]
+    fn fails(self, code: i32, cause: &str) -> String {
+        let message = String::from_utf8_lossy(&self.0.stderr);
+        assert!(
+            self.0.status.code() == Some(code) && message.contains(cause),
+            "{}: {message}",
+            self.0.status
+        );
+        String::from_utf8(self.0.stdout).unwrap()
+    }
+}
