@@ -1,5 +1,6 @@
 //! How a command ends: its message and its exit code.
 
+use crate::render::escape;
 use anyhow::{Error, Result};
 use clockstep::ErrorKind;
 use std::fmt;
@@ -64,6 +65,23 @@ pub fn report(outcome: Result<()>) -> ExitCode {
         }
         _ => ExitCode::SUCCESS,
     }
+}
+
+/// Prints help, or what was wrong with the arguments.
+pub fn usage(error: &clap::Error) -> ExitCode {
+    // The parser quotes arguments as they are, so its colours must go with any controls among them.
+    let _ = if std::env::args_os().any(|word| word.to_string_lossy().contains(escape::is_disruptive))
+        && error.use_stderr()
+    {
+        error
+            .render()
+            .to_string()
+            .lines()
+            .try_for_each(|line| writeln!(io::stderr(), "{}", escape::terminal(line)))
+    } else {
+        error.print()
+    };
+    if error.use_stderr() { ExitCode::from(Code::BadInput as u8) } else { ExitCode::SUCCESS }
 }
 
 fn is_closed_pipe(error: &Error) -> bool {

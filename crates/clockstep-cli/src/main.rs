@@ -58,7 +58,11 @@ enum Command {
 fn main() -> ExitCode {
     // Not locked, because the shell's prompt comes from another thread.
     let out = &mut io::BufWriter::new(io::stdout());
-    let outcome = match Cli::parse().command {
+    let cli = match Cli::try_parse() {
+        Ok(cli) => cli,
+        Err(error) => return exit::usage(&error),
+    };
+    let outcome = match cli.command {
         Command::Put(arguments) => data::put::run(&arguments, out),
         Command::Get(arguments) => data::get::run(&arguments, out),
         Command::Remove(arguments) => data::remove::run(&arguments, out),

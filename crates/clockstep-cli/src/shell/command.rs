@@ -31,7 +31,8 @@ name before their commands:
   bob: begin
   ada: get seats 12A
 
-Quote a word that has spaces. \\ \" \' \t \n \r and \xNN stand for bytes. A line that starts with # is a comment."#;
+Quote a word that has spaces. \\ \" \' \t \n \r and \xNN stand for bytes.
+A line that starts with # is a comment."#;
 
 pub enum Command {
     /// For the transaction of this name, which may be empty.

@@ -4,6 +4,7 @@ use crate::lines::Lines;
 use anyhow::{Context, Result};
 use rustyline::error::ReadlineError;
 use rustyline::{Behavior, Config, DefaultEditor, ExternalPrinter};
+use std::collections::VecDeque;
 use std::io::{self, IsTerminal};
 use std::sync::mpsc::{self, Sender};
 use std::thread;
@@ -33,7 +34,8 @@ impl Reader {
             if io::stdout().is_terminal() {
                 printer = editor.create_external_printer().ok().map(|printer| Box::new(printer) as _);
             }
-            Box::new(move || typed(&mut editor))
+            let mut pasted = VecDeque::new();
+            Box::new(move || typed(&mut editor, &mut pasted).map(|text| Line { number: 0, text }))
         } else {
             let mut lines = Lines::new(io::stdin()).context("cannot read standard input")?;
             Box::new(move || {
@@ -52,15 +54,18 @@ impl Reader {
     }
 }
 
-fn typed(editor: &mut DefaultEditor) -> Option<Line> {
-    let text = match editor.readline(PROMPT) {
-        Ok(text) => Ok(text),
-        Err(ReadlineError::Interrupted) => Ok(String::new()),
-        Err(ReadlineError::Io(error)) if error.kind() == io::ErrorKind::InvalidData => {
-            Err(anyhow::anyhow!(r"that is not UTF-8; write other bytes as \xNN"))
+/// The editor returns a paste of several lines as one, so the rest wait in `pasted`.
+fn typed(editor: &mut DefaultEditor, pasted: &mut VecDeque<String>) -> Option<Result<String>> {
+    if pasted.is_empty() {
+        match editor.readline(PROMPT) {
+            Ok(text) => pasted.extend(text.lines().map(String::from)),
+            Err(ReadlineError::Interrupted) => {}
+            Err(ReadlineError::Io(error)) if error.kind() == io::ErrorKind::InvalidData => {
+                return Some(Err(anyhow::anyhow!(r"that is not UTF-8; write other bytes as \xNN")));
+            }
+            // The end of the input, or of the terminal.
+            Err(_) => return None,
         }
-        // The end of the input, or of the terminal.
-        Err(_) => return None,
-    };
-    Some(Line { number: 0, text })
+    }
+    Some(Ok(pasted.pop_front().unwrap_or_default()))
 }

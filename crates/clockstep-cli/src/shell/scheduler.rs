@@ -1,7 +1,7 @@
 //! Runs each request on a thread of its own, so that one that waits holds up only its own name.
 //!
 //! A request starts only when all others have ended or wait. So if the database's count of waits rises,
-//! it is the new request that waits, and a script gives the same output each time.
+//! it is the new request that waits.
 
 use super::command::Request;
 use super::console::Console;
@@ -18,6 +18,8 @@ use std::time::Duration;
 
 /// How often to look whether the new request waits.
 const POLL: Duration = Duration::from_millis(2);
+/// A wait that ends sooner, as when a deadlock is broken, is not announced.
+const BRIEF_WAIT: Duration = Duration::from_millis(50);
 /// Nothing tells whether a wait has just ended, so those who wait get this long to speak.
 const GRACE: Duration = Duration::from_millis(100);
 /// Requests that a script may pile up behind a wait.
@@ -169,7 +171,7 @@ impl<'a> Scheduler<'a> {
         let mut others = Vec::new();
         while self.lanes.get(name).is_some_and(|lane| lane.thread.is_some()) {
             let has_waited = self.db.stats().waits() > waits;
-            match self.events.recv_timeout(if has_waited { GRACE } else { POLL }) {
+            match self.events.recv_timeout(if has_waited { BRIEF_WAIT } else { POLL }) {
                 Ok(event) if event.is_from(name) => self.handle(event)?,
                 // Held back so that a cause comes before its effect, though not a whole scan.
                 Ok(event) if others.len() < EVENTS_IN_FLIGHT => others.push(event),

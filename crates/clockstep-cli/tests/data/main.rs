@@ -6,6 +6,8 @@ mod history;
 mod load;
 mod rows;
 mod shell;
+#[cfg(target_os = "linux")]
+mod terminal;
 mod usage;
 
 use serde_json::Value;

@@ -16,6 +16,11 @@ fn the_help_of_every_command_has_an_example_of_it() {
 }
 
 #[test]
+fn a_refused_argument_is_quoted_without_its_controls() {
+    Place::new().run("get db t k --as-of a\u{9b}\u{202e}").fails(2, r"'a\u{9b}\u{202e}'");
+}
+
+#[test]
 fn completions_know_the_flags() {
     let place = Place::new();
     for shell in ["bash", "zsh", "fish", "powershell", "elvish"] {
