@@ -34,6 +34,7 @@ pub(super) enum Source {
 }
 
 impl Source {
+    #[inline]
     fn next(&self, state: &mut ScanState, direction: Direction) -> Result<Option<(Bytes, Bytes)>> {
         match self {
             Self::Transaction(inner) => inner.txn.lock().next(&inner.shared.engine, state, direction),
@@ -55,11 +56,21 @@ impl<K: Key, V: Value> Scan<K, V> {
         Self { source, state, types: PhantomData }
     }
 
+    #[inline]
     fn advance(&mut self, direction: Direction) -> Option<Result<(K, V)>> {
         let state = match &mut self.state {
             Ok(state) => state,
             Err(error) => return error.take().map(Err),
         };
+        if let Some(row) = state.take_ready(direction) {
+            return Some(codec::decode_row(&state.table, row).inspect_err(|_| self.state = Err(None)));
+        }
+        self.fetch(direction)
+    }
+
+    #[inline(never)]
+    fn fetch(&mut self, direction: Direction) -> Option<Result<(K, V)>> {
+        let state = self.state.as_mut().ok()?;
         let row = self.source.next(state, direction);
         let row = row.and_then(|row| row.map(|row| codec::decode_row(&state.table, row)).transpose());
         if !matches!(row, Ok(Some(_))) {
@@ -72,12 +83,14 @@ impl<K: Key, V: Value> Scan<K, V> {
 impl<K: Key, V: Value> Iterator for Scan<K, V> {
     type Item = Result<(K, V)>;
 
+    #[inline]
     fn next(&mut self) -> Option<Self::Item> {
         self.advance(Direction::Forward)
     }
 }
 
 impl<K: Key, V: Value> DoubleEndedIterator for Scan<K, V> {
+    #[inline]
     fn next_back(&mut self) -> Option<Self::Item> {
         self.advance(Direction::Backward)
     }

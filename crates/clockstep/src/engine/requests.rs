@@ -138,7 +138,7 @@ impl Scanner for Txn {
         direction: Direction,
     ) -> Option<(Bytes, Option<Bytes>)> {
         let writes = self.work.writes(table).filter(|writes| !writes.is_empty())?;
-        let (key, value) = direction.next(writes.range::<[u8], _>(span.bounds()?))?;
+        let (key, value) = direction.next(writes.range::<Bytes, _>(span.key_bounds()?))?;
         Some((key.clone(), value.clone()))
     }
 }

@@ -63,6 +63,12 @@ impl ScanState {
         self.table.unless_dropped(self.past.get_or_insert_with(start).next(&pin.history, direction))
     }
 
+    /// A row that was read ahead.
+    #[inline]
+    pub fn take_ready(&mut self, direction: Direction) -> Option<(Bytes, Bytes)> {
+        self.ahead[direction as usize].pop_front()
+    }
+
     /// The next row for a reader at `ts` that leaves no marks. `step` takes the hard cases.
     #[inline]
     pub fn step_ahead(

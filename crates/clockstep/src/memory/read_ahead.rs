@@ -23,13 +23,13 @@ impl ReadAhead<'_> {
     /// Takes up to `count` keys off one end of `rest`, and returns how many. It stops at anything that
     /// needs a wait or the disk.
     pub fn run(&mut self, table: &TableState, rest: &mut Span, direction: Direction, count: usize) -> usize {
-        let Some(bounds) = rest.bounds() else { return 0 };
+        let Some(bounds) = rest.key_bounds() else { return 0 };
         let ordered = table.ordered.read();
         // Under the lock, which eviction needs to take a key out.
         if table.has_evicted_after(0) {
             return 0;
         }
-        let found = ordered.range::<[u8], _>(bounds).map(|(_, record)| record);
+        let found = ordered.range::<Bytes, _>(bounds).map(|(_, record)| record);
         let mut records = SmallVec::<[_; MOST_ROWS]>::new();
         match direction {
             Direction::Forward => records.extend(found.take(count)),

@@ -102,7 +102,7 @@ impl TableState {
         self.scanned.lock().get(&record.key)
     }
 
-    pub(super) fn unindex(&self, key: &[u8]) {
+    pub(super) fn unindex(&self, key: &Bytes) {
         self.ordered.write().remove(key);
     }
 
@@ -118,9 +118,9 @@ impl TableState {
         count: usize,
         out: &mut VecDeque<Arc<Record>>,
     ) {
-        let Some(bounds) = span.bounds() else { return };
+        let Some(bounds) = span.key_bounds() else { return };
         let ordered = self.ordered.read();
-        let records = ordered.range::<[u8], _>(bounds).map(|(_, record)| record.clone());
+        let records = ordered.range::<Bytes, _>(bounds).map(|(_, record)| record.clone());
         match direction {
             Direction::Forward => out.extend(records.take(count)),
             Direction::Backward => out.extend(records.rev().take(count)),

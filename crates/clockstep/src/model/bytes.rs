@@ -11,11 +11,13 @@ use std::{borrow::Borrow, cmp::Ordering, fmt, hash, ops::Deref, sync::Arc};
 pub struct Bytes(Held);
 
 /// Most keys fit, and then cost no allocation and no cache miss of their own.
-const INLINE: usize = 30;
+const INLINE: usize = 24;
 
+/// With a tag of one byte, each move would copy at odd offsets, which stalls the processor.
 #[derive(Clone)]
+#[repr(u32)]
 enum Held {
-    Inline(u8, [u8; INLINE]),
+    Inline(u32, [u8; INLINE]),
     Shared(Arc<[u8]>),
 }
 
@@ -53,7 +55,7 @@ impl Deref for Bytes {
     #[inline]
     fn deref(&self) -> &[u8] {
         match &self.0 {
-            Held::Inline(len, bytes) => &bytes[..usize::from(*len)],
+            Held::Inline(len, bytes) => &bytes[..*len as usize],
             Held::Shared(bytes) => bytes,
         }
     }
@@ -80,7 +82,7 @@ impl From<&[u8]> for Bytes {
         let mut inline = [0; INLINE];
         let Some(start) = inline.get_mut(..bytes.len()) else { return Self(Held::Shared(bytes.into())) };
         start.copy_from_slice(bytes);
-        Self(Held::Inline(bytes.len() as u8, inline))
+        Self(Held::Inline(bytes.len() as u32, inline))
     }
 }
 
@@ -100,11 +102,11 @@ impl Ord for Bytes {
         let (Held::Inline(len, bytes), Held::Inline(other_len, other_bytes)) = (&self.0, &other.0) else {
             return (**self).cmp(other);
         };
-        let words = |bytes: &[u8; INLINE]| {
-            let word = |start: usize| u128::from_be_bytes(std::array::from_fn(|at| bytes[start + at]));
-            (word(0), word(INLINE - 16))
-        };
-        (words(bytes), len).cmp(&(words(other_bytes), other_len))
+        let mut words = bytes.as_chunks().0.iter().zip(other_bytes.as_chunks().0);
+        match words.find(|(word, other)| word != other) {
+            Some((word, other)) => u64::from_be_bytes(*word).cmp(&u64::from_be_bytes(*other)),
+            None => len.cmp(other_len),
+        }
     }
 }
 

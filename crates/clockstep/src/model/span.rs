@@ -130,14 +130,19 @@ impl Span {
 
     /// `None` if it is empty: ordered maps panic on such bounds.
     pub fn bounds(&self) -> Option<Bounds<'_>> {
+        self.key_bounds().map(|(start, end)| (start.map(|key| &**key), end.map(|key| &**key)))
+    }
+
+    /// The same as [`Bytes`], which compare faster.
+    pub fn key_bounds(&self) -> Option<(Bound<&Bytes>, Bound<&Bytes>)> {
         let start = match &self.start {
-            Edge::Before(key) => Bound::Included(&**key),
-            Edge::After(key) => Bound::Excluded(&**key),
+            Edge::Before(key) => Bound::Included(key),
+            Edge::After(key) => Bound::Excluded(key),
             Edge::End => return None,
         };
         let end = match &self.end {
-            Edge::Before(key) => Bound::Excluded(&**key),
-            Edge::After(key) => Bound::Included(&**key),
+            Edge::Before(key) => Bound::Excluded(key),
+            Edge::After(key) => Bound::Included(key),
             Edge::End => Bound::Unbounded,
         };
         (!self.is_empty()).then_some((start, end))
