@@ -7,6 +7,7 @@ const SMALLEST: usize = 64 << 10;
 
 /// In bytes. A quarter is left for a checkpoint's lists and the allocator's waste.
 pub struct Budget {
+    /// For the records and the block cache together. The records get what the cache does not use.
     pub records: usize,
     /// A checkpoint starts when the dirty records or the log's tail reach this.
     pub checkpoint_at: usize,
@@ -21,11 +22,11 @@ impl Budget {
     pub fn new(total: usize) -> Self {
         let eighth = total.clamp(SMALLEST, isize::MAX.unsigned_abs()) / 8;
         Self {
-            records: 5 * eighth,
+            records: 6 * eighth,
             checkpoint_at: 2 * eighth,
-            stall_at: 4 * eighth,
+            stall_at: 4 * eighth - eighth / 4,
             recent_commits: (eighth / 2).max(1 << 20),
-            storage: Allowance { block_cache: eighth, recovery: 4 * eighth },
+            storage: Allowance { block_cache: 2 * eighth, recovery: 4 * eighth },
         }
     }
 }

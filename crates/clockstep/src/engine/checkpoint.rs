@@ -152,6 +152,9 @@ impl Engine {
         self.purge_dropped();
         let horizon = self.memory.readers.horizon();
         self.memory.collect_lingering(&mut state.lingering, &horizon);
+        if self.storage.is_some() {
+            self.memory.retry_eviction();
+        }
         self.memory.tables().iter().for_each(|table| table.forget_scans_through(horizon.oldest()));
         Ok(self.unsaved_bytes() >= self.budget.checkpoint_at)
     }

@@ -31,8 +31,13 @@ impl SnapshotState {
     #[inline]
     pub fn get(&self, engine: &Engine, table: &Arc<TableState>, key: &[u8]) -> Result<Option<Bytes>> {
         table.check_readable(self.ticket.ts)?;
-        self.durably(engine, |reader| {
-            engine.memory.with_item(table, key, Need::Value, |item| reader.read(engine, item))?
+        self.durably(engine, |reader| match self.reads {
+            SnapshotReads::Free => {
+                engine.memory.read_unmarked(table, key, reader.ts, |item| reader.read(engine, item))
+            }
+            SnapshotReads::Marked => {
+                engine.memory.with_item(table, key, Need::Value, |item| reader.read(engine, item))?
+            }
         })
     }
 

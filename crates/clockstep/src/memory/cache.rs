@@ -4,16 +4,20 @@ use super::allocator::Trimmer;
 use super::chain::Value;
 use super::record::State;
 use super::slots::{Slots, Tag};
-use super::{Memory, Record, prefetch};
+use super::{Counter, Memory, Record, prefetch};
 use crate::model::{Bytes, TableId, Ts};
 use crate::sync::{AtomicU64, KeyHasher, MODEL_CHECKED, RwLock};
 use crossbeam_utils::CachePadded;
 
 use std::hash::{BuildHasher, Hasher};
 use std::sync::Arc;
-use std::sync::atomic::{AtomicUsize, Ordering::Relaxed, Ordering::SeqCst};
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed, Ordering::SeqCst};
 
 const SHARDS: usize = if MODEL_CHECKED { 1 } else { 512 };
+
+/// Once the cache is full, a snapshot caches one in so many of the rows that it misses. Rows that are read
+/// often get in all the same, and the others push nothing out.
+const ADMIT_ONE_IN: u64 = 8;
 
 pub struct Cache {
     hasher: KeyHasher,
@@ -22,9 +26,12 @@ pub struct Cache {
     layouts: Box<[[AtomicUsize; 2]]>,
     /// The shard that eviction visits next.
     hand: AtomicUsize,
-    /// The budget, or more while too little can be evicted to get under it.
+    /// What the block cache leaves of the budget, or more while too little can be evicted to get under that.
     evict_above: AtomicUsize,
     budget: usize,
+    /// Whether a record has had to make room.
+    is_full: AtomicBool,
+    misses: Counter,
     trimmer: Trimmer,
 }
 
@@ -45,6 +52,8 @@ impl Cache {
             hand: AtomicUsize::new(0),
             evict_above: AtomicUsize::new(budget),
             budget,
+            is_full: AtomicBool::new(false),
+            misses: Counter::default(),
             trimmer: Trimmer::new(budget),
         }
     }
@@ -68,23 +77,40 @@ impl Cache {
         outcome
     }
 
-    /// The key's record, which is new and unloaded if it had none.
     #[inline]
-    pub fn record(&self, table: TableId, key: &[u8]) -> Arc<Record> {
-        let (shard, tag) = self.locate(table, key);
+    fn find(&self, (shard, tag): (usize, Tag), table: TableId, key: &[u8]) -> Option<Arc<Record>> {
         let first_slot = tag.address(self.layouts[shard].each_ref().map(|part| part.load(Relaxed)));
         prefetch::line(first_slot);
         prefetch::line(first_slot.wrapping_add(prefetch::LINE));
-        let is_it = |record: &Record| record.key == key && record.table == table;
-        if let Some(record) = self.shards[shard].records.read().find(tag, is_it) {
-            return record.clone();
-        }
+        self.shards[shard].records.read().find(tag, |record| record.is(table, key)).cloned()
+    }
+
+    #[inline(never)]
+    fn insert(&self, (shard, tag): (usize, Tag), table: TableId, key: &[u8]) -> Arc<Record> {
         self.change(shard, |records| {
-            records.find(tag, is_it).cloned().unwrap_or_else(|| {
+            records.find(tag, |record| record.is(table, key)).cloned().unwrap_or_else(|| {
                 let record = Record::new(table, key);
                 records.insert(tag, record.clone());
                 record
             })
+        })
+    }
+
+    /// The key's record, which is new and unloaded if it had none.
+    #[inline]
+    pub fn record(&self, table: TableId, key: &[u8]) -> Arc<Record> {
+        let place = self.locate(table, key);
+        self.find(place, table, key).unwrap_or_else(|| self.insert(place, table, key))
+    }
+
+    /// The same, or `None` if the key has no record and is not worth one.
+    #[inline]
+    pub fn record_if_admitted(&self, table: TableId, key: &[u8]) -> Option<Arc<Record>> {
+        let place = self.locate(table, key);
+        self.find(place, table, key).or_else(|| {
+            let admitted =
+                !self.is_full.load(Relaxed) || self.misses.increment().is_multiple_of(ADMIT_ONE_IN);
+            admitted.then(|| self.insert(place, table, key))
         })
     }
 
@@ -111,25 +137,31 @@ impl Memory {
         if self.used.read() <= cache.evict_above.load(Relaxed) {
             return;
         }
-        let oldest = self.readers.horizon().oldest();
+        cache.is_full.store(self.base.is_some(), Relaxed);
+        let (oldest, room) = (self.readers.horizon().oldest(), self.room());
         // The first round may do no more than clear the marks of recent use.
         for _ in 0..2 * SHARDS {
             self.sweep(cache.hand.fetch_add(1, Relaxed) % SHARDS, oldest, |_, state| {
                 !std::mem::take(&mut state.referenced) && self.can_evict(state, oldest)
             });
-            if self.used.read() <= cache.budget {
-                cache.evict_above.store(cache.budget, Relaxed);
+            if self.used.read() <= room {
+                cache.evict_above.store(room, Relaxed);
                 return;
             }
         }
         cache.evict_above.store(self.used.read() / 8 * 9, Relaxed);
     }
 
-    /// Tries again to get under the budget, after a checkpoint has made records evictable.
-    pub(super) fn retry_eviction(&self) {
+    /// Tries again to get under the budget, after a checkpoint has made records evictable or the block cache
+    /// may have grown.
+    pub fn retry_eviction(&self) {
         let target = if self.base.is_some() { 0 } else { self.used.read() / 8 * 9 };
-        self.cache.evict_above.fetch_min(target.max(self.cache.budget), Relaxed);
+        self.cache.evict_above.fetch_min(target.max(self.room()), Relaxed);
         self.make_room();
+    }
+
+    fn room(&self) -> usize {
+        self.cache.budget.saturating_sub(self.base.as_ref().map_or(0, |base| base.cached_bytes() as usize))
     }
 
     fn can_evict(&self, state: &mut State, oldest: Ts) -> bool {

@@ -36,7 +36,7 @@ pub(crate) use save::Lingering;
 pub(crate) use stripe::Counter;
 pub(crate) use table::TableState;
 
-use crate::model::{Clock, Result, TableId};
+use crate::model::{Bytes, Clock, Error, Result, TableId, Ts};
 use crate::storage::{Base, Row};
 use crate::sync::{Mutex, RwLock};
 use cache::Cache;
@@ -111,7 +111,24 @@ impl Memory {
         self.with_record(table, &self.cache.record(table.id, key), need, visit)
     }
 
-    /// The same for a record found earlier, which may have been evicted since.
+    /// For a reader at `ts` that leaves no marks, and before which nobody without an intent can commit.
+    /// A key that has no record is then all in the base store, and need not be given one.
+    #[inline]
+    pub fn read_unmarked<E: From<Error>>(
+        &self,
+        table: &Arc<TableState>,
+        key: &[u8],
+        ts: Ts,
+        read: impl FnOnce(&mut Item) -> Result<Option<Bytes>, E>,
+    ) -> Result<Option<Bytes>, E> {
+        match (self.cache.record_if_admitted(table.id, key), &self.base) {
+            (Some(record), _) => self.with_record(table, &record, Need::Value, read)?,
+            (None, Some(base)) if table.has_evicted_after(0) => Ok(base.get_at(table.id, key, ts)?),
+            (None, _) => Ok(None),
+        }
+    }
+
+    /// The same as `with_item` for a record found earlier, which may have been evicted since.
     #[inline]
     pub fn with_record<T>(
         &self,

@@ -93,6 +93,11 @@ impl Record {
         Arc::new(Self { table, key: key.into(), value_address: AtomicUsize::new(0), state: Mutex::default() })
     }
 
+    #[inline]
+    pub(super) fn is(&self, table: TableId, key: &[u8]) -> bool {
+        self.key == key && self.table == table
+    }
+
     /// The read timestamp of the version that `ts` selects, unless that has left memory.
     pub fn rts_at(&self, ts: Ts) -> Option<Ts> {
         self.state.lock().chain.at(ts).map(|version| version.rts)

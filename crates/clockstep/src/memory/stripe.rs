@@ -66,8 +66,9 @@ impl Gauge {
 pub struct Counter(Striped<AtomicU64>);
 
 impl Counter {
-    pub fn increment(&self) {
-        self.0.get(current()).fetch_add(1, Relaxed);
+    /// Returns the calling thread's share of the count.
+    pub fn increment(&self) -> u64 {
+        self.0.get(current()).fetch_add(1, Relaxed)
     }
 
     pub fn read(&self) -> u64 {

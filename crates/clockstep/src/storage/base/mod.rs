@@ -132,7 +132,7 @@ impl Base {
         [&self.latest, &self.superseded]
     }
 
-    pub(super) fn cached_bytes(&self) -> u64 {
+    pub fn cached_bytes(&self) -> u64 {
         self.cache.size()
     }
 }
