@@ -36,6 +36,9 @@ use crate::model::{Error, ErrorKind, Result};
 use std::sync::Arc;
 
 /// An open database. It closes when the last handle lets go of this.
+///
+/// Aligned, so that reading it does not share a cache line with the count that each handle changes.
+#[repr(align(128))]
 struct Shared {
     engine: Running,
     /// Unique in the process, so that a table cannot be used with another database.

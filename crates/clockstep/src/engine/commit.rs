@@ -189,10 +189,11 @@ impl Txn {
             self.seen = frame.map_or(Ok(0), |(storage, frame)| storage.log.append(frame))?;
             self.label.iter().for_each(|label| engine.labels.add(ts, label));
             engine.recent.add(&self.work, ts, self.label.as_deref(), self.seen);
-            let values =
-                self.work.tables.iter_mut().flat_map(|work| std::mem::take(&mut work.writes).into_values());
-            for (record, value) in self.intents.records.drain(..).zip(values) {
-                installer.install(record, ts, value, self.seen);
+            let mut records = self.intents.records.drain(..);
+            for work in &mut self.work.tables {
+                for (value, record) in std::mem::take(&mut work.writes).into_values().zip(&mut records) {
+                    installer.install(record, ts, value, self.seen);
+                }
             }
         }
         self.committed_at = Some(ts);
@@ -207,19 +208,15 @@ impl Txn {
     /// Sets apart the writes that a younger commit has already superseded. That one is earlier in the log,
     /// so each key's writes lie there in timestamp order, and recovery need not compare.
     fn frame(&self, ts: Ts, for_history: bool) -> Frame {
-        let changes = self.work.tables.iter().flat_map(|work| {
-            work.writes.iter().map(|(key, value)| Change {
-                table: work.table.id,
-                key,
-                value: value.as_deref(),
-            })
-        });
-        let those = |superseded: bool| {
-            let paired = changes.clone().zip(&self.intents.newest);
-            paired.filter(move |(_, newest)| (**newest > ts) == superseded).map(|(change, _)| change)
-        };
+        let mut frame = Frame::start_commit(ts, self.intents.newest.len(), self.work.write_bytes);
+        let (mut newest, mut superseded) = (self.intents.newest.iter(), Vec::new());
+        for work in &self.work.tables {
+            for ((key, value), &newest) in work.writes.iter().zip(&mut newest) {
+                let change = Change { table: work.table.id, key, value: value.as_deref() };
+                if newest < ts { frame.push(change) } else { superseded.push(change) }
+            }
+        }
         let label = self.label.as_deref().unwrap_or_default();
-        let note = for_history.then(|| Note { time: time_now(), label, superseded: those(true).collect() });
-        Frame::noted_commit(ts, those(false), note)
+        frame.finish(for_history.then(|| Note { time: time_now(), label, superseded }))
     }
 }

@@ -25,7 +25,7 @@ pub struct Cache {
     /// Each shard's [`Slots::layout`], apart from its lock. Only speed depends on it.
     layouts: Box<[[AtomicUsize; 2]]>,
     /// The shard that eviction visits next.
-    hand: AtomicUsize,
+    hand: CachePadded<AtomicUsize>,
     /// What the block cache leaves of the budget, or more while too little can be evicted to get under that.
     evict_above: AtomicUsize,
     budget: usize,
@@ -49,7 +49,7 @@ impl Cache {
             hasher: Default::default(),
             shards: (0..SHARDS).map(|_| CachePadded::default()).collect(),
             layouts: (0..SHARDS).map(|_| Default::default()).collect(),
-            hand: AtomicUsize::new(0),
+            hand: Default::default(),
             evict_above: AtomicUsize::new(budget),
             budget,
             is_full: AtomicBool::new(false),

@@ -19,7 +19,8 @@ pub struct Work {
     pub read_only: bool,
     /// In order of table number.
     pub tables: SmallVec<[TableWork; 1]>,
-    write_bytes: usize,
+    /// Of the keys and values in `writes`.
+    pub write_bytes: usize,
     /// The records that it indexed or left a draft in, which an abort must clean up.
     pub touched: Vec<Arc<Record>>,
     /// The writers of the drafts that it read.

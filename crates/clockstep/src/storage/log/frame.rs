@@ -90,15 +90,6 @@ pub struct Change<'a> {
     pub value: Option<&'a [u8]>,
 }
 
-impl Change<'_> {
-    fn encode(&self, out: &mut Vec<u8>) {
-        out.push(if self.value.is_some() { PUT } else { DELETE });
-        put_varint(out, self.table.into());
-        put_bytes(out, self.key);
-        self.value.into_iter().for_each(|value| put_bytes(out, value));
-    }
-}
-
 /// What history needs of a commit beyond what recovery does.
 pub struct Note<'a> {
     pub time: Time,
@@ -118,23 +109,11 @@ pub struct Commit<'a> {
 pub struct Frame(Vec<u8>);
 
 impl Frame {
-    pub fn noted_commit<'a>(
-        ts: Ts,
-        changes: impl Iterator<Item = Change<'a>> + Clone,
-        note: Option<Note>,
-    ) -> Self {
-        let size = |change: Change| change.key.len() + change.value.map_or(0, <[u8]>::len) + 8;
-        let note_size = note.as_ref().map_or(0, |note| note.label.len() + 16);
-        let mut bytes = Self::start(COMMIT, changes.clone().map(size).sum::<usize>() + note_size);
-        bytes.extend(ts.to_le_bytes());
-        changes.for_each(|change| change.encode(&mut bytes));
-        if let Some(Note { time, label, superseded }) = note {
-            bytes.push(NOTE);
-            bytes.extend(time.to_le_bytes());
-            put_bytes(&mut bytes, label.as_bytes());
-            superseded.iter().for_each(|change| change.encode(&mut bytes));
-        }
-        Self::finish(bytes)
+    /// Begins a commit of about so many writes, and bytes of keys and values.
+    pub fn start_commit(ts: Ts, writes: usize, bytes: usize) -> OpenFrame {
+        let mut bytes = Self::start(COMMIT, bytes + 8 * writes);
+        bytes.extend_from_slice(&ts.to_le_bytes());
+        OpenFrame(bytes)
     }
 
     /// The last frame of a segment: the log goes on in the next.
@@ -168,10 +147,37 @@ impl Frame {
     }
 }
 
+/// A commit's frame, while its writes are added.
+pub struct OpenFrame(Vec<u8>);
+
+impl OpenFrame {
+    #[inline]
+    pub fn push(&mut self, Change { table, key, value }: Change) {
+        self.0.push(if value.is_some() { PUT } else { DELETE });
+        put_varint(&mut self.0, table.into());
+        put_bytes(&mut self.0, key);
+        value.into_iter().for_each(|value| put_bytes(&mut self.0, value));
+    }
+
+    pub fn finish(mut self, note: Option<Note>) -> Frame {
+        if let Some(Note { time, label, superseded }) = note {
+            // Or the buffer of a huge commit would double.
+            self.0.reserve_exact(label.len() + 16);
+            self.0.push(NOTE);
+            self.0.extend(time.to_le_bytes());
+            put_bytes(&mut self.0, label.as_bytes());
+            superseded.into_iter().for_each(|change| self.push(change));
+        }
+        Frame::finish(self.0)
+    }
+}
+
 #[cfg(test)]
 impl Frame {
-    pub fn commit<'a>(ts: Ts, changes: impl Iterator<Item = Change<'a>> + Clone) -> Self {
-        Self::noted_commit(ts, changes, None)
+    pub fn commit<'a>(ts: Ts, changes: impl Iterator<Item = Change<'a>>) -> Self {
+        let mut frame = Self::start_commit(ts, 0, 0);
+        changes.for_each(|change| frame.push(change));
+        frame.finish(None)
     }
 
     /// Any body, with valid checksums and perhaps a false length.

@@ -17,6 +17,7 @@ use super::{Durability, health::Health};
 use crate::model::{Error, ErrorKind, Lsn, Result, limits::DISK_WAIT};
 use crate::sync::thread::{self, Thread, ThreadId};
 use crate::sync::{AtomicU64, Mutex};
+use crossbeam_utils::CachePadded;
 use frame::Place;
 use segment::Segment;
 use std::path::PathBuf;
@@ -37,12 +38,12 @@ pub struct Log {
     durability: Durability,
     health: Arc<Health>,
     /// Syncs never overlap: of two at once, only one might hear of an error.
-    syncing: Mutex<Syncing>,
-    segment: Mutex<Segment>,
-    tail: Mutex<Tail>,
-    appended: AtomicU64,
-    written: AtomicU64,
-    synced: AtomicU64,
+    syncing: CachePadded<Mutex<Syncing>>,
+    segment: CachePadded<Mutex<Segment>>,
+    tail: CachePadded<Mutex<Tail>>,
+    appended: CachePadded<AtomicU64>,
+    written: CachePadded<AtomicU64>,
+    synced: CachePadded<AtomicU64>,
 }
 
 struct Tail {
@@ -85,15 +86,15 @@ impl Log {
         health: Arc<Health>,
     ) -> Result<Self> {
         Ok(Self {
-            segment: Mutex::new(Segment::create(&directory, segment)?),
-            tail: Mutex::new(Tail { pending: Vec::new(), next: Place { salt, segment, offset: 0 } }),
+            segment: Mutex::new(Segment::create(&directory, segment)?).into(),
+            tail: Mutex::new(Tail { pending: Vec::new(), next: Place { salt, segment, offset: 0 } }).into(),
             directory,
             durability,
             health,
-            syncing: Mutex::default(),
-            appended: AtomicU64::new(0),
-            written: AtomicU64::new(0),
-            synced: AtomicU64::new(0),
+            syncing: Default::default(),
+            appended: Default::default(),
+            written: Default::default(),
+            synced: Default::default(),
         })
     }
 
