@@ -5,6 +5,7 @@ use crate::storage::base::row::{self, Key};
 use crate::storage::codec::{Decoder, put_bytes};
 use lsm_tree::Slice;
 use std::ops::Bound::{self, Excluded, Included};
+use std::ops::Range;
 
 /// By time: the largest timestamp that had committed by then.
 const CLOCK: u8 = 0;
@@ -45,6 +46,10 @@ pub fn clock_key(time: Time) -> Key {
     [CLOCK].into_iter().chain(time.to_be_bytes()).collect()
 }
 
+pub fn clock_value(stored: &[u8]) -> Option<Ts> {
+    stored.try_into().ok().map(Ts::from_le_bytes)
+}
+
 pub fn change_key(table: TableId, ts: Ts, key: &[u8]) -> Key {
     Key::from_vec([&[CHANGE][..], &table.to_be_bytes(), &ts.to_be_bytes(), key].concat())
 }
@@ -53,6 +58,14 @@ pub fn version_key(table: TableId, key: &[u8], ts: Ts) -> Key {
     let mut out = row::version_key(table, key, ts);
     out.insert(0, VERSION);
     out
+}
+
+/// Around all entries of these tables, for each kind that belongs to a table.
+pub fn table_bounds(tables: Range<TableId>) -> [Range<Key>; 2] {
+    [
+        change_key(tables.start, 0, &[])..change_key(tables.end, 0, &[]),
+        version_key(tables.start, &[], Ts::MAX)..version_key(tables.end, &[], Ts::MAX),
+    ]
 }
 
 /// Around all versions of the keys in a span that is not empty.

@@ -1,12 +1,11 @@
 //! Frees the history that is no longer asked for, and that of dropped tables.
 
 use super::HistoryStore;
-use super::entry::{Entry, PastVersion};
+use super::entry::{self, Entry, PastVersion};
 use crate::model::{Moment, Result, TableId, Ts};
 use crate::storage::Retention;
 use lsm_tree::compaction::filter::Context;
 use lsm_tree::compaction::{CompactionFilter, Factory, ItemAccessor, Verdict};
-use std::collections::BTreeSet;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, PoisonError};
 use std::time::{Duration, Instant};
@@ -15,9 +14,10 @@ use std::time::{Duration, Instant};
 #[derive(Default)]
 pub struct Expiry {
     bytes: u64,
-    /// Those that may have entries.
-    tables: BTreeSet<TableId>,
-    not_before: Option<Instant>,
+    /// When it ended, and how long it took.
+    last: Option<(Instant, Duration)>,
+    /// The number of dropped tables, and the tree's size, when it last held none of them.
+    searched: (usize, u64),
 }
 
 impl HistoryStore {
@@ -30,19 +30,24 @@ impl HistoryStore {
         outcome
     }
 
-    /// Returns whether there may be more to do.
+    fn background_filter(&self, retention: Retention, start: Option<Moment>) -> Filter {
+        Filter { retention, start, interrupted: self.filters.interrupted.clone(), covered: None }
+    }
+
+    /// Returns whether there may be more to do. Without `retention` it is part of a checkpoint, which
+    /// the close must not interrupt.
     pub(in crate::storage) fn compact_step(&self, retention: Option<Retention>) -> Result<bool> {
         let _one_at_a_time = self.expiry.lock();
-        let filter = Filter { retention: retention.unwrap_or_default(), ..Filter::default() };
-        self.compact_with(filter, || self.tree.compact_step())
+        let filter = retention.map(|retention| self.background_filter(retention, None));
+        self.compact_with(filter.unwrap_or_default(), || self.tree.compact_step())
     }
 
     pub(in crate::storage) fn interrupt_compaction(&self) {
         self.filters.interrupted.store(true, Relaxed);
     }
 
-    /// Rewrites the tree if something in it has expired: at once if it has doubled, and otherwise for at
-    /// most a tenth of the time, and a few times in each period that is kept.
+    /// Rewrites the tree if something in it has expired or been dropped: at once if it has doubled, and
+    /// otherwise for at most a tenth of the time. For expiry, only a few times in each period that is kept.
     ///
     /// Every commit up to `complete` has been added. `record` must make the new start durable.
     pub(in crate::storage) fn expire(
@@ -52,29 +57,51 @@ impl HistoryStore {
         record: impl FnOnce(Moment) -> Result<()>,
     ) -> Result<()> {
         let mut expiry = self.expiry.lock();
-        expiry.tables.extend(&retention.tables);
-        let has_dropped = expiry.tables.len() > retention.tables.len();
-        let rested = expiry.not_before.is_none_or(|instant| Instant::now() >= instant);
-        if !(has_dropped || rested || self.tree.disk_bytes() / 2 > expiry.bytes.max(1 << 20)) {
+        let has_doubled = self.tree.disk_bytes() / 2 > expiry.bytes.max(1 << 20);
+        let rested = |least: Duration| {
+            has_doubled || expiry.last.is_none_or(|(ended, took)| ended.elapsed() >= least.max(took * 9))
+        };
+        let (may_drop, may_expire) =
+            (rested(Duration::ZERO), rested(Duration::from_nanos(self.keep_for / 4)));
+        let has_dropped = may_drop && self.holds_dropped(&retention, &mut expiry.searched)?;
+        if !(has_dropped || may_expire) {
             return Ok(());
         }
         let earliest = self.earliest()?;
         let mut kept = self.kept.lock();
-        if kept.start.ts < earliest.ts && earliest.ts <= kept.pins.iter().fold(complete, |a, &b| a.min(b)) {
-            kept.start = earliest;
+        let ts = kept.pins.iter().copied().fold(earliest.ts.min(complete), Ts::min);
+        if kept.start.ts < ts {
+            kept.start = Moment { ts, ..earliest };
         } else if !has_dropped {
             return Ok(());
         }
         let (start, started) = (kept.start, Instant::now());
         drop(kept);
         record(start)?;
-        expiry.tables.clone_from(&retention.tables);
-        let filter = Filter { retention, start: Some(start), ..Filter::default() };
-        self.compact_with(filter, || self.tree.compact_fully())?;
-        let rest = (started.elapsed() * 9).max(Duration::from_nanos(self.keep_for / 4));
-        expiry.not_before = Instant::now().checked_add(rest);
-        expiry.bytes = self.tree.disk_bytes();
+        self.compact_with(self.background_filter(retention, Some(start)), || self.tree.compact_fully())?;
+        (expiry.last, expiry.bytes) = (Some((Instant::now(), started.elapsed())), self.tree.disk_bytes());
         Ok(())
+    }
+
+    /// It asks the tree, since the drop may lie before a restart, and the table's last commits arrive after it.
+    fn holds_dropped(&self, retention: &Retention, searched: &mut (usize, u64)) -> Result<bool> {
+        let now = (retention.next_table as usize - retention.tables.len(), self.tree.disk_bytes());
+        if now == *searched {
+            return Ok(false);
+        }
+        let mut first_dropped = 0;
+        for &table in retention.tables.iter().chain([&retention.next_table]) {
+            if first_dropped < table {
+                for entries in entry::table_bounds(first_dropped..table) {
+                    if let Some(found) = self.tree.range(entries).next() {
+                        return self.checked(found).map(|_| true);
+                    }
+                }
+            }
+            first_dropped = table.saturating_add(1);
+        }
+        *searched = now;
+        Ok(false)
     }
 }
 
@@ -91,8 +118,7 @@ impl Factory for Filters {
     }
 
     fn make_filter(&self, _: &Context) -> Box<dyn CompactionFilter> {
-        let filter = self.next.lock().unwrap_or_else(PoisonError::into_inner).clone();
-        Box::new(Filter { interrupted: self.interrupted.clone(), ..filter })
+        Box::new(self.next.lock().unwrap_or_else(PoisonError::into_inner).clone())
     }
 }
 
@@ -113,7 +139,8 @@ impl Filter {
             {
                 false
             }
-            (Entry::Clock(time), Some(start)) => time > start.time,
+            // Not by its time: a commit from before the start's time may have been in the log until now.
+            (Entry::Clock(_), Some(start)) => entry::clock_value(stored).is_none_or(|ts| ts > start.ts),
             (Entry::Change { ts, .. }, Some(start)) => ts > start.ts,
             (Entry::Version { table, escaped_key, ts }, Some(start)) if ts <= start.ts => {
                 let key = Some((table, escaped_key.to_vec()));
@@ -133,5 +160,17 @@ impl CompactionFilter for Filter {
         let stored = item.value()?;
         let kept = Entry::decode(item.key()).is_none_or(|entry| self.keeps(entry, &stored));
         Ok(if kept { Verdict::Keep } else { Verdict::Destroy })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_time_of_a_commit_after_the_start_is_kept_however_early_it_is() {
+        let mut filter = Filter { start: Some(Moment { ts: 10, time: 500 }), ..Filter::default() };
+        assert!(!filter.keeps(Entry::Clock(300), &Ts::to_le_bytes(10)));
+        assert!(filter.keeps(Entry::Clock(400), &Ts::to_le_bytes(11)));
     }
 }

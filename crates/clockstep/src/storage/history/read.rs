@@ -31,7 +31,7 @@ impl HistoryStore {
     }
 
     pub(super) fn clock_value(&self, stored: &[u8]) -> Result<Ts> {
-        stored.try_into().map(Ts::from_le_bytes).map_err(|_| self.tree.malformed())
+        entry::clock_value(stored).ok_or_else(|| self.tree.malformed())
     }
 
     /// With its key, still escaped.
