@@ -19,6 +19,7 @@ impl Drop for Source<'_> {
 
 impl Engine {
     pub fn backup(&self, path: &Path) -> Result<Ts> {
+        let path = backup::destination(path, self.storage.as_ref())?;
         let pin = self.history_if_kept().map(|history| history.pin_start());
         // So that no table is dropped between the snapshot and the list.
         let catalog = self.catalog.read();
@@ -37,7 +38,7 @@ impl Engine {
             history: pin.as_ref().map(|pin| &*pin.history),
         };
         self.cover_timestamp(ts)?;
-        backup::write(path, &contents, |batch| {
+        backup::write(&path, &contents, |batch| {
             for table in &tables {
                 let mut scan = ScanState::new(table.clone(), Span::all());
                 while let Some((key, value)) = source.1.next(self, &mut scan, Direction::Forward)? {

@@ -2,10 +2,10 @@
 
 use super::files::{self, Context};
 use super::manifest::HistoryEntry;
-use super::{Allowance, Batch, HistoryStore, Setup, Storage};
+use super::{Allowance, Batch, HistoryStore, LOG_DIRECTORY, Setup, Storage};
 use crate::model::{Error, ErrorKind, Result, TableId, Ts};
 use std::fs;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 /// What a backup holds besides its rows.
 pub struct Contents<'a> {
@@ -16,23 +16,52 @@ pub struct Contents<'a> {
     pub history: Option<&'a HistoryStore>,
 }
 
-pub fn write(path: &Path, contents: &Contents, rows: impl FnOnce(&mut Batch) -> Result<()>) -> Result<()> {
-    let path = std::path::absolute(path).context("back up to", path)?;
-    if path.file_name().is_none() || path.is_file() || !files::list(&path)?.is_empty() {
-        let message = format!("cannot back up to {path:?}: it must be a new or empty directory");
-        return Err(Error::new(ErrorKind::InvalidInput, message));
+/// Checks where a backup of `original` is to go, and resolves its links.
+pub fn destination(path: &Path, original: Option<&Storage>) -> Result<PathBuf> {
+    let path = resolve(&std::path::absolute(path).context("back up to", path)?);
+    let refuse = |why| Err(Error::new(ErrorKind::InvalidInput, format!("cannot back up to {path:?}: {why}")));
+    // An open deletes what it does not expect there.
+    let own = [LOG_DIRECTORY, "data", "superseded", "history"];
+    let database = original.map(|storage| resolve(storage.directory.path()));
+    if database.is_some_and(|database| own.iter().any(|name| path.starts_with(database.join(name)))) {
+        return refuse("it lies among the database's own files");
     }
-    let path = fs::canonicalize(&path).unwrap_or_else(|_| path.components().collect());
+    let is_other_file = path.symlink_metadata().is_ok_and(|found| !found.is_dir());
+    if path.file_name().is_none() || is_other_file || !files::list(&path)?.is_empty() {
+        return refuse("it must be a new or empty directory");
+    }
+    Ok(path)
+}
+
+/// The links in as much of an absolute path as exists.
+fn resolve(path: &Path) -> PathBuf {
+    fs::canonicalize(path).unwrap_or_else(|_| match (path.parent(), path.file_name()) {
+        (Some(parent), Some(name)) => resolve(parent).join(name),
+        _ => path.into(),
+    })
+}
+
+/// `path` comes from [`destination`].
+pub fn write(path: &Path, contents: &Contents, rows: impl FnOnce(&mut Batch) -> Result<()>) -> Result<()> {
     let draft = path.with_added_extension(format!("partial-{:08x}", fastrand::u32(..)));
-    let outcome = fill(&draft, contents, rows).and_then(|()| {
-        // Only Unix renames onto an empty directory. If this fails, so does the rename.
-        let _ = fs::remove_dir(&path);
-        fs::rename(&draft, &path).context("move the backup to", &path)
-    });
+    let outcome =
+        inherit_permissions(&draft, path).and_then(|()| fill(&draft, contents, rows)).and_then(|()| {
+            // Only Unix renames onto an empty directory. If this fails, so does the rename.
+            let _ = fs::remove_dir(path);
+            fs::rename(&draft, path).context("move the backup to", path)
+        });
     if outcome.is_err() {
         let _ = fs::remove_dir_all(&draft);
     }
-    outcome.and_then(|()| files::sync_entry(&path))
+    outcome.and_then(|()| files::sync_entry(path))
+}
+
+/// The draft replaces a directory that the user may have made private.
+fn inherit_permissions(draft: &Path, path: &Path) -> Result<()> {
+    let Ok(prepared) = fs::metadata(path) else { return Ok(()) };
+    fs::create_dir(draft)
+        .and_then(|()| fs::set_permissions(draft, prepared.permissions()))
+        .context("create", draft)
 }
 
 fn fill(path: &Path, contents: &Contents, rows: impl FnOnce(&mut Batch) -> Result<()>) -> Result<()> {
