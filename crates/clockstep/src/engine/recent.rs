@@ -27,6 +27,8 @@ struct State {
     /// With their sizes, in order of arrival.
     arrivals: VecDeque<(TableId, Ts, usize)>,
     bytes: usize,
+    /// The same, with each commit counted for at most a quarter of the limit.
+    counted: usize,
     /// For each table, the timestamp after which no commit is missing.
     whole_after: BTreeMap<TableId, Ts>,
 }
@@ -66,16 +68,19 @@ impl Recent {
         let writes = commit.writes.iter().map(|(key, value)| {
             WRITE_BYTES + key.heap_size() + value.as_ref().map_or(0, |value| value.heap_size())
         });
+        let bytes = COMMIT_BYTES + commit.label.len() + writes.sum::<usize>();
         // Or one huge commit would push out itself and all others before anyone could look.
-        let bytes = (COMMIT_BYTES + commit.label.len() + writes.sum::<usize>()).min(self.limit / 4);
+        let counted = |bytes: usize| bytes.min(self.limit / 4);
         let mut state = self.state.lock();
         state.bytes += bytes;
+        state.counted += counted(bytes);
         state.arrivals.push_back((table, commit.ts, bytes));
         state.commits.insert((table, commit.ts), (Arc::new(commit), lsn));
-        while state.bytes > self.limit
+        while state.counted > self.limit
             && let Some((table, ts, bytes)) = state.arrivals.pop_front()
         {
             state.bytes -= bytes;
+            state.counted -= counted(bytes);
             state.commits.remove(&(table, ts));
             state.whole_after.entry(table).and_modify(|whole_after| *whole_after = ts.max(*whole_after));
         }

@@ -12,7 +12,7 @@ use std::sync::{Arc, Weak};
 #[derive(Default)]
 pub struct Savepoints {
     open: Vec<Savepoint>,
-    /// Of the overwritten values that they hold.
+    /// Of the overwritten writes that they hold.
     bytes: usize,
 }
 
@@ -27,8 +27,9 @@ struct Savepoint {
 
 type Earlier = Option<Option<Bytes>>;
 
-fn size(earlier: &Earlier) -> usize {
-    earlier.iter().flatten().map(|value| value.len()).sum()
+/// The key of a first write counts towards the transaction's own limit.
+fn size(key: &[u8], earlier: &Earlier) -> usize {
+    earlier.as_ref().map_or(0, |value| key.len() + value.as_ref().map_or(0, |value| value.len()))
 }
 
 impl Savepoints {
@@ -43,7 +44,7 @@ impl Savepoints {
             newest.earlier.entry((table.id, key.clone()))
         {
             let earlier = work.writes(table).and_then(|writes| writes.get(key)).cloned();
-            let bytes = self.bytes + size(&earlier);
+            let bytes = self.bytes + size(key, &earlier);
             limits::check_size("what savepoints keep", bytes, limits::TRANSACTION_BYTES)?;
             self.bytes = bytes;
             entry.insert(earlier);
@@ -61,7 +62,7 @@ impl Savepoints {
             for (key, earlier) in savepoint.earlier {
                 match self.open.last_mut().filter(|older| !older.earlier.contains_key(&key)) {
                     Some(older) => _ = older.earlier.insert(key, earlier),
-                    None => self.bytes -= size(&earlier),
+                    None => self.bytes -= size(&key.1, &earlier),
                 }
             }
         }
@@ -98,7 +99,7 @@ impl Txn {
         let mut was_read = false;
         for savepoint in undone.iter_mut().rev() {
             for ((table, key), earlier) in std::mem::take(&mut savepoint.earlier) {
-                self.savepoints.bytes -= size(&earlier);
+                self.savepoints.bytes -= size(&key, &earlier);
                 // Half a rollback would be no state that the user asked for.
                 was_read |=
                     self.undo(engine, table, key, earlier).map_err(|error| self.abort(engine, error))?;
