@@ -27,6 +27,8 @@ pub struct Survivors {
     pub at: u64,
     pub names: BTreeSet<u8>,
     pub rows: Rows,
+    /// The names as each feed gave them, live or from history.
+    pub fed: Vec<Vec<u8>>,
 }
 
 impl Observed {
@@ -54,7 +56,11 @@ impl Survivors {
         let kept = |observed: &&&Observed| self.names.contains(&observed.name) || observed.ended < self.at;
         let acknowledged_survive =
             order.iter().filter(kept).all(|kept| !kept.writes() || self.names.contains(&kept.name));
+        let writers = order.iter().map(|observed| &observed.name).filter(|name| self.names.contains(name));
+        // Name 0 wrote the initial rows.
+        let is_in_order = |fed: &Vec<u8>| fed.iter().filter(|&&name| name > 0).eq(writers.clone());
         acknowledged_survive
+            && self.fed.iter().all(is_in_order)
             && order.iter().filter(kept).all(|kept| kept.apply(&mut rows))
             && rows == self.rows
     }

@@ -1,7 +1,7 @@
 //! The whole library under `shuttle`, which picks the thread that runs at every lock and atomic.
 //!
-//! Each execution races a few random transactions, a snapshot, checkpoints, eviction, a kill and the
-//! close, and then looks for a serial order that explains all that was seen.
+//! Each execution races a few random transactions, a snapshot, a feed, checkpoints, eviction, a kill and
+//! the close, and then looks for a serial order that explains all that was seen, in history too.
 //!
 //! `CLOCKSTEP_SEED` sets the first seed and `CLOCKSTEP_ROUNDS` their number.
 

@@ -2,11 +2,12 @@
 
 use crate::judge::{Event, Observed, Rows, Survivors, is_explained};
 use crate::sync::thread;
-use crate::{Database, Durability, Options, Protocol, Result, Scan, Table, Transaction};
+use crate::{Database, Durability, Feed, History, Options, Protocol, Result, Scan, Table, Transaction};
 use fastrand::Rng;
 use std::fs;
 use std::path::Path;
 use std::sync::atomic::{AtomicU64, Ordering::SeqCst};
+use std::time::Duration;
 use tempfile::TempDir;
 
 const KEYS: u8 = 3;
@@ -85,6 +86,12 @@ impl Handles {
     }
 }
 
+/// The names of the next commits to `names`. It never waits, since no time passes here.
+fn drain(feed: &mut Feed) -> Vec<u8> {
+    let commits = std::iter::from_fn(|| feed.next_within(Duration::ZERO).unwrap());
+    commits.map(|commit| commit.writes()[0].0[0]).collect()
+}
+
 fn draw_calls(rng: &mut Rng) -> Vec<Call> {
     let draw = |_| {
         let (key, high) = (rng.u8(..KEYS), rng.u8(..KEYS));
@@ -121,8 +128,14 @@ fn copy(from: &Path, to: &Path) {
 fn reopen(path: &Path, at: u64) -> Survivors {
     let Handles { db, rows, names, .. } = Handles::open(Database::open(path).unwrap(), 0);
     let snapshot = db.snapshot().unwrap();
+    let in_history = (db.history() != History::Off).then(|| {
+        let past = db.as_of(snapshot.timestamp().unwrap()).unwrap();
+        assert_eq!(collect(past.iter(&rows)).unwrap(), collect(snapshot.iter(&rows)).unwrap());
+        drain(&mut db.follow(&names, Some(0.into())).unwrap())
+    });
     Survivors {
         at,
+        fed: Vec::from_iter(in_history),
         names: collect(snapshot.iter(&names)).unwrap().into_keys().collect(),
         rows: collect(snapshot.iter(&rows)).unwrap(),
     }
@@ -131,11 +144,18 @@ fn reopen(path: &Path, at: u64) -> Survivors {
 pub fn run(protocol: Protocol, seed: u64) {
     let (mut rng, directory, killed) = (Rng::with_seed(seed), scratch(), scratch());
     let durability = if rng.bool() { Durability::Sync } else { Durability::Buffered };
-    let db =
-        Options::new().protocol(protocol).durability(durability).memory_budget(0).open(&directory).unwrap();
+    let history = if rng.u8(..4) == 0 { History::Forever } else { History::Off };
+    let options = Options::new().protocol(protocol).durability(durability).history(history);
+    let db = options.memory_budget(0).open(&directory).unwrap();
     let handles = Handles::open(db, if rng.bool() { EVICTING_BYTES } else { 1 });
     let initial = Rows::from_iter((0..KEYS).filter(|_| rng.bool()).map(|key| (key, 0)));
     handles.transact(0, &Vec::from_iter(initial.keys().map(|&key| Call::Insert(key))));
+
+    // Not always, since it keeps the database open until all others have ended.
+    let follower = rng.bool().then(|| {
+        let mut feed = handles.db.follow(&handles.names, None).unwrap();
+        thread::spawn(move || (Vec::from_iter((0..3).flat_map(|_| drain(&mut feed))), feed))
+    });
 
     // Each thread has its own handle, so whichever ends last closes the database.
     let mut threads = Vec::from_iter([1, 3, 5].map(|name| {
@@ -157,6 +177,12 @@ pub fn run(protocol: Protocol, seed: u64) {
     copy(directory.path(), killed.path());
     observed.extend(threads.into_iter().flat_map(|thread| thread.join().unwrap()));
 
-    let reopened = [reopen(killed.path(), killed_at), reopen(directory.path(), tick())];
+    let fed = follower.map(|follower| {
+        let (early, mut feed) = follower.join().unwrap();
+        [early, drain(&mut feed)].concat()
+    });
+
+    let mut reopened = [reopen(killed.path(), killed_at), reopen(directory.path(), tick())];
+    reopened[1].fed.extend(fed);
     assert!(is_explained(&initial, &observed, &reopened), "from {initial:?}\n{observed:#?}\n{reopened:#?}");
 }
