@@ -1,13 +1,15 @@
 //! The nth write, sync, rename, creation or removal fails.
 
+use super::disk::Fate;
 use super::inspector::Inspector;
 use super::lab::{Lab, World};
 use super::notes::Note;
 use super::power_loss::crash_throughout_recovery;
 use super::trace::{Action, Event, Trace};
-use super::workload::{DATABASE, Plan, TOUR};
+use super::workload::{BACKUP, DATABASE, HISTORY_TOUR, Plan, TOUR};
 use crate::support::seeds::seeds;
 use clockstep::Durability::{self, Buffered, Sync};
+use std::path::PathBuf;
 
 /// More calls of any one name than the loader and the test harness make.
 const PAST_THE_HARNESS: usize = 64;
@@ -46,6 +48,24 @@ fn each_kind_of_call_on_the_tour_can_fail() {
             let rng = &mut trial.inspector.rng;
             let (at, fault) = (rng.choice(positions).unwrap(), rng.choice([BAD_DISK, FULL_DISK]).unwrap());
             trial.fail(at, fault);
+        }
+    }
+}
+
+#[test]
+fn each_kind_of_call_on_history_and_on_a_backup_can_fail() {
+    let Some(lab) = Lab::new() else { return };
+    for seed in seeds() {
+        let mut trial = Trial::new(&lab, World::empty(), Plan::new(seed, Buffered, HISTORY_TOUR));
+        for positions in trial.targets() {
+            let rng = &mut trial.inspector.rng;
+            let (at, fault) = (rng.choice(positions).unwrap(), rng.choice([BAD_DISK, FULL_DISK]).unwrap());
+            let event = &trial.healthy.events[at];
+            // A backup begins as any new database does, so a sample of its calls will do.
+            let in_sample = event.call.starts_with("rename") || rng.u8(..4) == 0;
+            if event.kind().contains("db/history") || is_of_backup(event) && in_sample {
+                trial.fail(at, fault);
+            }
         }
     }
 }
@@ -147,6 +167,9 @@ impl<'a> Trial<'a> {
         self.inspector.crash_throughout(&self.start.after(&trace.events[..hit]), aftermath, &context);
         let ended = self.start.after(&trace.events);
         self.inspector.crash(&ended, &context);
+        let is_draft = |path: &PathBuf| path.to_str().unwrap().contains(".partial");
+        let is_tidy = !ended.disk.image(Fate::Kept).0.keys().any(is_draft);
+        assert!(is_tidy, "{context}: a failed backup left its draft");
         // Recovery now reads commits that are not on the disk, and that no sync will put there.
         if call == "fdatasync" {
             let context = format!("recovering from a run {context}");
@@ -174,14 +197,21 @@ fn check_errors(trace: &Trace, hit: &Event, fault: Fault, context: &str) {
     assert!(matches!(kind, "Io" | "OutcomeUnknown" | "WritesRefused"), "{context}: {error}");
     assert!(error.contains(fault.message), "{context}: {error} does not give the cause");
 
-    // A failed read stops nothing.
-    let only_writes_failed = trace.events.iter().all(|event| !event.injected || event.writes());
+    // A failed read or backup stops nothing.
+    let stops_writes = |event: &Event| event.writes() && !is_of_backup(event);
+    let only_writes_failed = trace.events.iter().all(|event| !event.injected || stops_writes(event));
     for note in trace.events.iter().filter_map(Event::note) {
         if let (Note::Later(outcome), true) = (note, only_writes_failed) {
             let refused = outcome.starts_with("Err(WritesRefused") && outcome.contains(fault.message);
             assert!(refused, "{context}: after {error}, a commit gave {outcome}");
         }
     }
+}
+
+/// Or of the directories above it.
+fn is_of_backup(event: &Event) -> bool {
+    let path = event.path.to_str().unwrap();
+    path.starts_with(BACKUP) || BACKUP.starts_with(path)
 }
 
 fn is_closing(trace: &Trace, hit: &Event) -> bool {

@@ -2,16 +2,17 @@
 
 use super::disk::Fate;
 use super::lab::{World, scratch_directory};
-use super::ledger::Progress;
+use super::ledger::{BACKUP_LANE, Progress};
 use super::notes::Note;
 use super::trace::Event;
-use super::workload::{Plan, SPARE_WRITER};
+use super::workload::{BACKUP, DATABASE, Plan, SPARE_WRITER, backup_path};
 use crate::support::files::Image;
-use clockstep::Result;
+use clockstep::{History, Result};
 use fastrand::Rng;
 use std::collections::HashMap;
 use std::hash::{BuildHasher, RandomState};
 use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::path::PathBuf;
 
 pub struct Inspector {
     plan: Plan,
@@ -76,8 +77,17 @@ impl Drop for Inspector {
 fn open_and_write(plan: &Plan, image: &Image) -> Result<(Progress, u64)> {
     let directory = scratch_directory();
     image.restore_into(directory.path());
-    let ledger = plan.open(directory.path())?;
-    let found = ledger.audit()?;
+    let ledger = plan.open(&directory.path().join(DATABASE), None)?;
+    let mut found = ledger.audit()?;
+    let is_backup = |path: &&PathBuf| {
+        path.to_str().unwrap().strip_prefix(BACKUP).is_some_and(|rest| !rest.contains(['/', '.']))
+    };
+    if let Some(backup) = image.0.keys().find(is_backup).map(|path| directory.path().join(path)) {
+        let copy = plan.open(&backup, None)?;
+        assert_eq!(backup, backup_path(directory.path(), copy.audit()?), "the backup is not whole");
+        assert_eq!(copy.db.history(), History::Forever);
+        found[BACKUP_LANE] = 1;
+    }
     let timestamp = ledger.draft(SPARE_WRITER)?.0.commit()?;
     ledger.db.checkpoint()?;
     Ok((found, timestamp.into()))

@@ -5,14 +5,23 @@
 
 use crate::support::KIB;
 use crate::support::rows::{Values, key};
-use clockstep::{Bytes, Database, Result, Snapshot, Table, Transaction};
+use clockstep::{Bytes, Database, History, Result, Snapshot, Table, Transaction};
 use fastrand::Rng;
 use std::collections::BTreeMap;
+use std::time::Duration;
 
 pub const WRITERS: usize = 4;
 /// The scratch table's lane takes three steps for each generation.
 pub const SCRATCH_LANE: usize = WRITERS;
-pub const LANES: usize = WRITERS + 1;
+/// Takes a step for each of [`HISTORY_SETTINGS`].
+pub const HISTORY_LANE: usize = WRITERS + 1;
+/// Takes its one step when the backup appears.
+pub const BACKUP_LANE: usize = WRITERS + 2;
+pub const LANES: usize = WRITERS + 3;
+pub const HISTORY_SETTINGS: [History; 3] =
+    [History::Forever, History::For(Duration::from_nanos(1)), History::Off];
+/// A table that tells history that has been turned off from history that was never on.
+pub const HAD_HISTORY: &str = "had history";
 pub const SCRATCH: &str = "scratch";
 /// Enough that dropping the table is worth a full compaction.
 pub const SCRATCH_BYTES: usize = 132 * KIB;
@@ -80,9 +89,56 @@ impl Ledger {
 
     /// Checks that it holds whole commits only, and all that they read from.
     pub fn audit(&self) -> Result<Progress> {
-        let (snapshot, mut progress) = (self.db.snapshot()?, Progress::default());
-        for (lane, count) in progress.iter_mut().enumerate() {
-            *count = self.count(&snapshot, lane)?;
+        let snapshot = self.db.snapshot()?;
+        let mut progress = self.audit_rows(&snapshot)?;
+        if self.db.history() != History::Off {
+            self.audit_history(&snapshot, progress)?;
+        }
+        progress[SCRATCH_LANE] = self.audit_scratch(&snapshot, progress[SCRATCH_LANE])?;
+        progress[HISTORY_LANE] = match self.db.history() {
+            History::Off if self.db.raw_table(HAD_HISTORY)?.is_none() => 0,
+            history => HISTORY_SETTINGS.iter().position(|&setting| setting == history).unwrap() + 1,
+        };
+        Ok(progress)
+    }
+
+    /// History must hold exactly the commits that survived, from its start on.
+    fn audit_history(&self, snapshot: &Snapshot, progress: Progress) -> Result<()> {
+        let present = snapshot.timestamp()?;
+        assert_eq!(self.audit_rows(&self.db.as_of(present)?)?, progress);
+        let (for_ever, mut commits) = (self.db.history() == History::Forever, BTreeMap::new());
+        for writer in 0..WRITERS {
+            let versions = self.db.versions(&self.counts, key(writer))?.collect::<Result<Vec<_>>>()?;
+            let steps = Vec::from_iter(versions.iter().map(|version| number(version.value().cloned())));
+            assert_eq!(steps, Vec::from_iter((1..=progress[writer]).rev().take(steps.len().max(1))));
+            let lacks_older = versions.last().is_some_and(|oldest| oldest.time().is_some())
+                && steps.len() < progress[writer];
+            assert!(!(for_ever && lacks_older), "writer {writer} has only the versions {steps:?}");
+            for (version, step) in versions.iter().zip(steps).filter(|(version, _)| version.time().is_some())
+            {
+                commits.insert(version.timestamp(), (writer, step));
+            }
+        }
+        let Some(&first) = commits.keys().next().filter(|_| for_ever) else { return Ok(()) };
+        let mut feed = self.db.follow(&self.rows, Some((u64::from(first) - 1).into()))?;
+        for (timestamp, (writer, step)) in commits {
+            let commit = feed.next_within(Duration::ZERO)?.unwrap();
+            assert_eq!(commit.timestamp(), timestamp);
+            let writes =
+                commit.writes().iter().map(|(key, value)| (key.to_vec(), value.as_deref().map(Vec::from)));
+            assert!(
+                writes.eq(BTreeMap::from_iter(self.edits(writer, step))),
+                "step {step} of writer {writer}"
+            );
+        }
+        assert!(feed.next_within(Duration::ZERO)?.is_none(), "history has a commit that was lost");
+        Ok(())
+    }
+
+    fn audit_rows(&self, snapshot: &Snapshot) -> Result<Progress> {
+        let mut progress = Progress::default();
+        for (lane, count) in progress[..=SCRATCH_LANE].iter_mut().enumerate() {
+            *count = self.count(snapshot, lane)?;
         }
         let mut expected = BTreeMap::new();
         for writer in 0..WRITERS {
@@ -91,8 +147,7 @@ impl Ledger {
             assert!(read <= progress[neighbour(writer)], "writer {writer} read a lost commit: {progress:?}");
         }
         let expected: Rows = expected.into_iter().filter_map(|(key, value)| Some((key, value?))).collect();
-        assert!(scan(&snapshot, &self.rows)? == expected, "the rows do not match the counts {progress:?}");
-        progress[SCRATCH_LANE] = self.audit_scratch(&snapshot, progress[SCRATCH_LANE])?;
+        assert!(scan(snapshot, &self.rows)? == expected, "the rows do not match the counts {progress:?}");
         Ok(progress)
     }
 

@@ -4,7 +4,7 @@ use super::disk::Fate;
 use super::inspector::Inspector;
 use super::lab::{Lab, World};
 use super::trace::Action;
-use super::workload::{Plan, TOUR};
+use super::workload::{HISTORY_TOUR, Plan, TOUR};
 use crate::support::seeds::seeds;
 use clockstep::Durability::{self, Buffered, Sync};
 
@@ -17,23 +17,35 @@ const SIGHTS: [&str; 5] = [
     "parent/db/superseded/tables/N",
 ];
 
+const HISTORY_SIGHTS: [&str; 3] = [
+    "parent/db/history/tables/N",
+    "parent/db/history/tables/N in the background",
+    "partial/history/tables/N",
+];
+
 #[test]
 fn no_synced_commit_is_lost() {
-    crash_throughout_tour(Sync);
+    crash_throughout_tour(|_| Sync, TOUR, &SIGHTS);
 }
 
 #[test]
 fn buffered_commits_are_lost_whole_and_only_since_the_last_sync() {
-    crash_throughout_tour(Buffered);
+    crash_throughout_tour(|_| Buffered, TOUR, &SIGHTS);
 }
 
-fn crash_throughout_tour(durability: Durability) {
+#[test]
+fn history_holds_the_surviving_commits_and_a_backup_is_whole_or_absent() {
+    let durability = |seed: u64| if seed.is_multiple_of(2) { Sync } else { Buffered };
+    crash_throughout_tour(durability, HISTORY_TOUR, &HISTORY_SIGHTS);
+}
+
+fn crash_throughout_tour(durability: fn(u64) -> Durability, script: &str, sights: &[&str]) {
     let Some(lab) = Lab::new() else { return };
     for seed in seeds() {
-        let plan = Plan::new(seed, durability, TOUR);
+        let plan = Plan::new(seed, durability(seed), script);
         let trace = lab.run_healthy(&World::empty(), &plan);
         let kinds = trace.writes_by_kind();
-        for sight in SIGHTS {
+        for sight in sights {
             assert!(kinds.keys().any(|kind| kind.ends_with(sight)), "nothing wrote {sight}");
         }
         Inspector::new(&plan).crash_throughout(&World::empty(), &trace.events, "on the tour");
@@ -95,6 +107,23 @@ fn recovery_can_be_cut_short_anywhere_on_the_tour() {
                 let context = format!("recovering from {crash} after event {at}, {kind}");
                 crash_throughout_recovery(&lab, &plan, &mut inspector, &world, &context);
             }
+        }
+    }
+}
+
+/// Recovery adds the log's tail to history, some of which a checkpoint may have added before.
+#[test]
+fn recovery_with_history_can_be_cut_short() {
+    let Some(lab) = Lab::new() else { return };
+    for seed in seeds() {
+        let plan = Plan::new(seed, Buffered, "reopen history commit commit commit checkpoint");
+        let (trace, mut inspector) = (lab.run_healthy(&World::empty(), &plan), Inspector::new(&plan));
+        let kinds = trace.writes_by_kind();
+        for kind in ["write parent/db/history/tables/N", "fsync parent/db/history"] {
+            let at = *kinds[kind].last().unwrap();
+            let killed = World::empty().after(&trace.events[..at]);
+            let context = format!("recovering from a kill before event {at}, {kind}");
+            crash_throughout_recovery(&lab, &plan, &mut inspector, &killed, &context);
         }
     }
 }

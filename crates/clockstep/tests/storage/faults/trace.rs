@@ -69,6 +69,10 @@ impl Event {
     pub fn kind(&self) -> String {
         let path = self.path.to_str().unwrap();
         let path = path.split_once("/.tmp").map_or(path.into(), |(directory, _)| format!("{directory}/.tmp"));
+        // A backup's draft has a random suffix.
+        let path = path
+            .split_once(".partial-")
+            .map_or(path.clone(), |(name, rest)| format!("{name}.partial{}", &rest[8..]));
         let mut letters = Vec::from_iter(path.chars().map(|c| if c.is_ascii_digit() { 'N' } else { c }));
         letters.dedup_by(|a, b| (*a, *b) == ('N', 'N'));
         let thread = if self.foreground { "" } else { " in the background" };

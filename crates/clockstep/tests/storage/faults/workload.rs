@@ -1,10 +1,11 @@
 //! What the traced child does: it follows a script until that ends or a call fails.
 
+use super::ledger::{BACKUP_LANE, HAD_HISTORY, HISTORY_LANE, HISTORY_SETTINGS, Progress};
 use super::ledger::{LANES, Ledger, SCRATCH, SCRATCH_BYTES, SCRATCH_LANE, WRITERS};
 use super::notes::Note;
 use crate::support::files::{disk_bytes, records_len, walk};
 use crate::support::{KIB, MIB};
-use clockstep::{Durability, ErrorKind, Options, Result, Transaction};
+use clockstep::{Durability, ErrorKind, History, Options, Result, Transaction};
 use std::fs::{self, File};
 use std::io::Write;
 use std::path::{Path, PathBuf};
@@ -23,6 +24,18 @@ const POLL: Duration = Duration::from_micros(500);
 pub const TOUR: &str = "commit commit sync commit checkpoint commit straddle burst sync commit table table \
                         commit pinned commit straddle burst table commit reopen reclaim commit table table \
                         table commit straddle commit";
+
+/// Turns history on, backs it up, lets it expire and turns it off. `history` after a `reopen` gives that
+/// open the next setting.
+pub const HISTORY_TOUR: &str = "commit commit commit reopen history commit checkpoint commit straddle burst \
+                                backup commit reopen history expire commit reopen history commit";
+
+/// Beside the database. The writers' counts follow, so that a copy that lacks commits shows.
+pub const BACKUP: &str = "parent/backup";
+
+pub fn backup_path(disk: &Path, progress: Progress) -> PathBuf {
+    disk.join(progress[..WRITERS].iter().fold(BACKUP.to_owned(), |name, count| format!("{name}-{count}")))
+}
 
 #[derive(Clone, Debug)]
 pub struct Plan {
@@ -57,19 +70,22 @@ impl Plan {
         Self { cramped: fields[2] == "true", head_start: fields[3].parse().unwrap(), ..plan }
     }
 
-    pub fn open(&self, disk: &Path) -> Result<Ledger> {
+    pub fn open(&self, path: &Path, history: Option<History>) -> Result<Ledger> {
         let budget = if self.cramped { 64 * KIB } else { 16 * MIB };
         let options = Options::new().durability(self.durability).memory_budget(budget);
-        Ledger::new(options.open(disk.join(DATABASE))?, self.seed)
+        Ledger::new(history.into_iter().fold(options, Options::history).open(path)?, self.seed)
     }
 }
 
 pub fn run(plan: &Plan, disk: &Path) {
     let sink = &File::create("/dev/null").unwrap();
     take_head_start(plan.head_start, disk.parent().unwrap());
+    let mut settings = (1..).zip(HISTORY_SETTINGS);
     for script in plan.script.split("reopen") {
         Note::Opening.send(sink);
-        let session = match Session::open(plan, disk, sink) {
+        let history = script.starts_with(" history").then(|| settings.next().unwrap());
+        history.iter().for_each(|&(step, _)| Note::Begun(HISTORY_LANE, step).send(sink));
+        let session = match Session::open(plan, disk, sink, history.map(|(_, setting)| setting)) {
             Ok(session) => session,
             Err(error) => return Note::Failed(format!("{error:?}")).send(sink),
         };
@@ -98,6 +114,7 @@ fn take_head_start(calls: usize, directory: &Path) {
 struct Session<'a> {
     plan: &'a Plan,
     sink: &'a File,
+    disk: &'a Path,
     path: PathBuf,
     ledger: Ledger,
     acknowledged: [AtomicUsize; LANES],
@@ -105,13 +122,14 @@ struct Session<'a> {
 }
 
 impl<'a> Session<'a> {
-    fn open(plan: &'a Plan, disk: &Path, sink: &'a File) -> Result<Self> {
-        let ledger = plan.open(disk)?;
+    fn open(plan: &'a Plan, disk: &'a Path, sink: &'a File, history: Option<History>) -> Result<Self> {
+        let path = disk.join(DATABASE);
+        let ledger = plan.open(&path, history)?;
         let found = ledger.audit()?;
         // Nothing that recovery shows may be taken back.
         found.iter().enumerate().for_each(|(lane, &step)| Note::Durable(lane, step).send(sink));
         let (acknowledged, turn) = (found.map(AtomicUsize::new), AtomicUsize::new(0));
-        Ok(Self { plan, sink, path: disk.join(DATABASE), ledger, acknowledged, turn })
+        Ok(Self { plan, sink, disk, path, ledger, acknowledged, turn })
     }
 
     fn step(&self, step: &str) -> Result<()> {
@@ -126,6 +144,9 @@ impl<'a> Session<'a> {
             "pinned" => db.snapshot().and_then(|_reader| self.burst().and_then(|()| self.step("checkpoint"))),
             "table" => self.advance_scratch_table(),
             "reclaim" => self.await_full_compaction(),
+            "history" => db.table(HAD_HISTORY).map(drop),
+            "expire" => self.await_expiry(),
+            "backup" => self.back_up(),
             other => panic!("{other} is no step"),
         }
     }
@@ -228,10 +249,28 @@ impl<'a> Session<'a> {
         Ok(())
     }
 
-    /// Where faults are injected it gives up, since a file that cannot be removed is no error.
+    fn back_up(&self) -> Result<()> {
+        Note::Begun(BACKUP_LANE, 1).send(self.sink);
+        let progress = self.acknowledged.each_ref().map(|step| step.load(SeqCst));
+        let timestamp = self.ledger.db.backup(backup_path(self.disk, progress))?;
+        self.acknowledge(BACKUP_LANE, 1, Durability::Sync);
+        Note::Timestamp(timestamp.into()).send(self.sink);
+        Ok(())
+    }
+
+    /// Expiry leaves one file.
+    fn await_expiry(&self) -> Result<()> {
+        self.await_background(|| walk(&self.path.join("history/tables")).len() == 1)
+    }
+
     fn await_full_compaction(&self) -> Result<()> {
+        self.await_background(|| disk_bytes(&self.path.join("data")) < SCRATCH_BYTES)
+    }
+
+    /// Where faults are injected it gives up, since a file that cannot be removed is no error.
+    fn await_background(&self, is_done: impl Fn() -> bool) -> Result<()> {
         let polls = if self.plan.head_start > 0 { 500 } else { usize::MAX };
-        for _ in (0..polls).take_while(|_| disk_bytes(&self.path.join("data")) >= SCRATCH_BYTES) {
+        for _ in (0..polls).take_while(|_| !is_done()) {
             self.step("sync")?;
             thread::sleep(4 * POLL);
         }
