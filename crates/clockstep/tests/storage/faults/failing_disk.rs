@@ -63,8 +63,24 @@ fn each_kind_of_call_on_history_and_on_a_backup_can_fail() {
             let event = &trial.healthy.events[at];
             // A backup begins as any new database does, so a sample of its calls will do.
             let in_sample = event.call.starts_with("rename") || rng.u8(..4) == 0;
-            if event.kind().contains("db/history") || is_of_backup(event) && in_sample {
+            if event.foreground && (is_of_history(event) || is_of_backup(event) && in_sample) {
                 trial.fail(at, fault);
+            }
+        }
+    }
+}
+
+#[test]
+fn each_kind_of_call_of_a_history_expiry_can_fail() {
+    let Some(lab) = Lab::new() else { return };
+    for seed in seeds() {
+        let plan = Plan::new(seed, Sync, "forever commit commit checkpoint commit commit");
+        let closed = World::empty().after(&lab.run_healthy(&World::empty(), &plan).events);
+        let mut trial = Trial::new(&lab, closed, plan.with_script("briefly expire"));
+        for positions in trial.targets() {
+            let at = trial.inspector.rng.choice(positions).unwrap();
+            if !trial.healthy.events[at].foreground {
+                trial.fail(at, BAD_DISK);
             }
         }
     }
@@ -99,19 +115,25 @@ fn a_parent_directory_that_refuses_a_sync_is_no_obstacle() {
 #[test]
 #[ignore = "takes minutes"]
 fn every_call_on_the_synced_tour_can_fail() {
-    fail_every_call_on_tour(Sync);
+    fail_every_call_on_tour(Sync, TOUR);
 }
 
 #[test]
 #[ignore = "takes minutes"]
 fn every_call_on_the_buffered_tour_can_fail() {
-    fail_every_call_on_tour(Buffered);
+    fail_every_call_on_tour(Buffered, TOUR);
 }
 
-fn fail_every_call_on_tour(durability: Durability) {
+#[test]
+#[ignore = "takes minutes"]
+fn every_call_on_the_tour_with_history_can_fail() {
+    fail_every_call_on_tour(Buffered, HISTORY_TOUR);
+}
+
+fn fail_every_call_on_tour(durability: Durability, script: &str) {
     let Some(lab) = Lab::new() else { return };
     for seed in seeds() {
-        let mut trial = Trial::new(&lab, World::empty(), Plan::new(seed, durability, TOUR));
+        let mut trial = Trial::new(&lab, World::empty(), Plan::new(seed, durability, script));
         [BAD_DISK, FULL_DISK].into_iter().for_each(|fault| trial.fail_every_call(fault));
     }
 }
@@ -206,6 +228,10 @@ fn check_errors(trace: &Trace, hit: &Event, fault: Fault, context: &str) {
             assert!(refused, "{context}: after {error}, a commit gave {outcome}");
         }
     }
+}
+
+fn is_of_history(event: &Event) -> bool {
+    event.path.starts_with(format!("{DATABASE}/history"))
 }
 
 /// Or of the directories above it.

@@ -116,7 +116,7 @@ fn recovery_can_be_cut_short_anywhere_on_the_tour() {
 fn recovery_with_history_can_be_cut_short() {
     let Some(lab) = Lab::new() else { return };
     for seed in seeds() {
-        let plan = Plan::new(seed, Buffered, "reopen history commit commit commit checkpoint");
+        let plan = Plan::new(seed, Buffered, "forever commit commit commit checkpoint");
         let (trace, mut inspector) = (lab.run_healthy(&World::empty(), &plan), Inspector::new(&plan));
         let kinds = trace.writes_by_kind();
         for kind in ["write parent/db/history/tables/N", "fsync parent/db/history"] {

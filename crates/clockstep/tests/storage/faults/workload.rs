@@ -25,10 +25,11 @@ pub const TOUR: &str = "commit commit sync commit checkpoint commit straddle bur
                         commit pinned commit straddle burst table commit reopen reclaim commit table table \
                         table commit straddle commit";
 
-/// Turns history on, backs it up, lets it expire and turns it off. `history` after a `reopen` gives that
-/// open the next setting.
-pub const HISTORY_TOUR: &str = "commit commit commit reopen history commit checkpoint commit straddle burst \
-                                backup commit reopen history expire commit reopen history commit";
+/// Turns history on, backs it up, lets it expire and turns it off.
+pub const HISTORY_TOUR: &str = "commit commit commit reopen forever commit checkpoint commit straddle burst \
+                                backup commit reopen briefly expire commit reopen forget commit";
+/// As the first word after an open, each gives it one of [`HISTORY_SETTINGS`].
+const HISTORY_WORDS: [&str; 3] = ["forever", "briefly", "forget"];
 
 /// Beside the database. The writers' counts follow, so that a copy that lacks commits shows.
 pub const BACKUP: &str = "parent/backup";
@@ -80,12 +81,12 @@ impl Plan {
 pub fn run(plan: &Plan, disk: &Path) {
     let sink = &File::create("/dev/null").unwrap();
     take_head_start(plan.head_start, disk.parent().unwrap());
-    let mut settings = (1..).zip(HISTORY_SETTINGS);
     for script in plan.script.split("reopen") {
         Note::Opening.send(sink);
-        let history = script.starts_with(" history").then(|| settings.next().unwrap());
-        history.iter().for_each(|&(step, _)| Note::Begun(HISTORY_LANE, step).send(sink));
-        let session = match Session::open(plan, disk, sink, history.map(|(_, setting)| setting)) {
+        let history = HISTORY_WORDS.iter().position(|word| script.trim_start().starts_with(word));
+        history.iter().for_each(|setting| Note::Begun(HISTORY_LANE, setting + 1).send(sink));
+        let session = match Session::open(plan, disk, sink, history.map(|setting| HISTORY_SETTINGS[setting]))
+        {
             Ok(session) => session,
             Err(error) => return Note::Failed(format!("{error:?}")).send(sink),
         };
@@ -144,7 +145,7 @@ impl<'a> Session<'a> {
             "pinned" => db.snapshot().and_then(|_reader| self.burst().and_then(|()| self.step("checkpoint"))),
             "table" => self.advance_scratch_table(),
             "reclaim" => self.await_full_compaction(),
-            "history" => db.table(HAD_HISTORY).map(drop),
+            _ if HISTORY_WORDS.contains(&step) => db.table(HAD_HISTORY).map(drop),
             "expire" => self.await_expiry(),
             "backup" => self.back_up(),
             other => panic!("{other} is no step"),
