@@ -31,7 +31,8 @@ impl Database {
     }
 }
 
-/// The commits to a table: whole, in serial order, each once, and only when they are durable.
+/// The commits to a table: whole, in serial order, each once, and only when they are as
+/// [durable](crate::Durability) as the database promises.
 ///
 /// Writers never wait for it. It keeps the database open.
 ///
@@ -68,7 +69,8 @@ impl<K: Key, V: Value> Feed<K, V> {
         Ok(Self { follower, shared: shared.clone(), types: PhantomData })
     }
 
-    /// The next commit, or `None` if none comes within `wait`.
+    /// The next commit, or `None` if none comes within `wait`. Reading history, or passing commits that
+    /// lack the prefix, can take longer. Only [`position`](Self::position) tells how far it has come.
     ///
     /// A feed that has fallen behind what is kept gets [`NotKept`](crate::ErrorKind::NotKept), and never
     /// skips. After [`WrongType`](crate::ErrorKind::WrongType) it goes on past the commit in question.

@@ -146,7 +146,7 @@ pub struct Version<V = Bytes> {
 }
 
 impl<V> Version<V> {
-    /// What the transaction's commit returned.
+    /// What the transaction's commit returned. For a row from a backup without history, it is the backup's.
     pub fn timestamp(&self) -> Timestamp {
         self.timestamp
     }

@@ -29,7 +29,8 @@ impl Transaction {
 
     /// Takes back the writes made since the savepoint. It can be used again; later ones cannot.
     ///
-    /// The reads made since still count, and can still cause a conflict. Locks stay too.
+    /// The reads made since still count, and can still cause a conflict. Locks stay too. Where the
+    /// protocol shows uncommitted writes, it aborts the transactions that read them.
     pub fn rollback_to(&self, savepoint: &Savepoint) -> Result<()> {
         self.0.txn.lock().roll_back_to(&self.0.shared.engine, &savepoint.0)
     }
