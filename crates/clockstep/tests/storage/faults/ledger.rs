@@ -107,12 +107,12 @@ impl Ledger {
         let present = snapshot.timestamp()?;
         assert_eq!(self.audit_rows(&self.db.as_of(present)?)?, progress);
         let (for_ever, mut commits) = (self.db.history() == History::Forever, BTreeMap::new());
-        for writer in 0..WRITERS {
+        for (writer, &count) in progress[..WRITERS].iter().enumerate() {
             let versions = self.db.versions(&self.counts, key(writer))?.collect::<Result<Vec<_>>>()?;
             let steps = Vec::from_iter(versions.iter().map(|version| number(version.value().cloned())));
-            assert_eq!(steps, Vec::from_iter((1..=progress[writer]).rev().take(steps.len().max(1))));
-            let lacks_older = versions.last().is_some_and(|oldest| oldest.time().is_some())
-                && steps.len() < progress[writer];
+            assert_eq!(steps, Vec::from_iter((1..=count).rev().take(steps.len().max(1))));
+            let lacks_older =
+                versions.last().is_some_and(|oldest| oldest.time().is_some()) && steps.len() < count;
             assert!(!(for_ever && lacks_older), "writer {writer} has only the versions {steps:?}");
             for (version, step) in versions.iter().zip(steps).filter(|(version, _)| version.time().is_some())
             {
