@@ -62,7 +62,6 @@ fn a_damaged_manifest_is_found() -> Result<()> {
 }
 
 #[test]
-#[ignore = "fails until `locate` tells a compaction from damage"]
 fn a_missing_data_file_is_found() -> Result<()> {
     let directory = scratch();
     let db = Database::open(&directory)?;
@@ -74,7 +73,6 @@ fn a_missing_data_file_is_found() -> Result<()> {
 }
 
 #[test]
-#[ignore = "fails until `locate` tells a compaction from damage"]
 fn checkpoints_and_compactions_are_not_taken_for_damage() -> Result<()> {
     let directory = scratch();
     let db = keeping(History::Forever).open(&directory)?;

@@ -25,8 +25,11 @@ pub fn check_before_open(tree: &Path) -> Result<()> {
 /// Reads the whole tree, and fails at the first bad byte range.
 pub fn locate(tree: &Path) -> Result<()> {
     for path in tables(tree)? {
-        // A compaction may have replaced it meanwhile.
-        let Ok(mut table) = Table::open(&path) else { continue };
+        let mut table = match Table::open(&path) {
+            // A compaction has replaced it meanwhile.
+            Err(_) if !tables(tree)?.contains(&path) => continue,
+            opened => opened?,
+        };
         for (start, len) in table.sections()? {
             table.check_blocks(start, len)?;
         }
@@ -44,6 +47,10 @@ fn tables(tree: &Path) -> Result<Vec<PathBuf>> {
     };
     let version_path = tree.join(format!("v{id}"));
     let Some(version) = files::read_if_present(&version_path)? else {
+        // A compaction has replaced it meanwhile.
+        if files::read_if_present(&current_path)?.as_ref() != Some(&current) {
+            return tables(tree);
+        }
         return Err(Error::damaged(
             &current_path,
             0,

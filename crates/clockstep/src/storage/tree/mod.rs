@@ -1,9 +1,11 @@
 //! One LSM tree, written only in sorted batches. The only file that calls `lsm-tree`'s tree.
 
 mod damage;
+mod gate;
 
 use crate::model::{Error, ErrorKind, Result, event};
 use crate::storage::files;
+use gate::{Change, Gate, Gated};
 use lsm_tree::compaction::{Factory, Leveled};
 use lsm_tree::config::{CompressionPolicy, HashRatioPolicy, PinningPolicy};
 use lsm_tree::{AbstractTree, AnyIngestion, AnyTree, Cache, CompressionType, Config, DescriptorTable, Guard};
@@ -27,6 +29,7 @@ pub struct Tree {
     /// Rises with each batch and each compaction.
     changes: SequenceNumberCounter,
     compacting_fully: AtomicBool,
+    gate: Arc<Gate>,
     /// Finding damage reads the whole tree, so it is done once.
     damage: OnceLock<Error>,
 }
@@ -41,7 +44,7 @@ impl Tree {
             // Opening deletes what `current` does not name, and a killed process may have just replaced it.
             files::sync_directory(&path)?;
         }
-        let changes = SequenceNumberCounter::default();
+        let (changes, gate) = (SequenceNumberCounter::default(), Arc::<Gate>::default());
         // Filters and indexes go through the cache in pieces, so memory does not grow with the data.
         let config = Config::new(&path, changes.clone(), SequenceNumberCounter::default())
             .use_cache(cache)
@@ -53,12 +56,12 @@ impl Tree {
             // Its default depends on a feature that another crate can turn on, and the files must not.
             .data_block_compression_policy(CompressionPolicy::all(CompressionType::None))
             .data_block_hash_ratio_policy(HashRatioPolicy::all(1.33))
-            .with_compaction_filter_factory(Some(filter));
+            .with_compaction_filter_factory(Some(Arc::new(Gated(gate.clone(), filter))));
         let damage = OnceLock::new();
         let tree = config.open().map_err(|error| explain(&path, &damage, "open", error))?;
         // A new batch must outrank all that is stored.
         changes.set(tree.get_highest_persisted_seqno().map_or(1, |highest| highest + 1));
-        Ok(Self { path, tree, changes, compacting_fully: AtomicBool::new(false), damage })
+        Ok(Self { path, tree, changes, compacting_fully: AtomicBool::new(false), gate, damage })
     }
 
     pub fn explain(&self, action: &str, error: lsm_tree::Error) -> Error {
@@ -96,16 +99,21 @@ impl Tree {
     pub fn compact_step(&self) -> Result<bool> {
         let before = self.changes.get();
         let strategy = Arc::new(Leveled::default().with_table_target_size(TABLE_FILE_BYTES));
-        self.tree.compact(strategy, NOW).map_err(|error| self.explain("compact", error))?;
+        self.compact(|| self.tree.compact(strategy, NOW))?;
         Ok(self.changes.get() != before)
     }
 
     pub fn compact_fully(&self) -> Result<()> {
         event!(debug, tree = ?self.path, bytes = self.disk_bytes(), "a full compaction begins");
         self.compacting_fully.store(true, Relaxed);
-        let outcome = self.tree.major_compact(TABLE_FILE_BYTES, NOW);
+        let outcome = self.compact(|| self.tree.major_compact(TABLE_FILE_BYTES, NOW));
         self.compacting_fully.store(false, Relaxed);
-        outcome.map_err(|error| self.explain("compact", error))
+        outcome
+    }
+
+    /// One thread at a time may call this.
+    fn compact(&self, run: impl FnOnce() -> lsm_tree::Result<()>) -> Result<()> {
+        self.gate.pass(Change::Compaction, || run().map_err(|error| self.explain("compact", error)))
     }
 }
 
@@ -151,8 +159,8 @@ impl Batch<'_> {
     }
 
     pub fn finish(self) -> Result<()> {
-        self.ingestion
-            .map_or(Ok(()), AnyIngestion::finish)
-            .map_err(|error| self.tree.explain("write to", error))
+        let Some(ingestion) = self.ingestion else { return Ok(()) };
+        let finish = || ingestion.finish().map_err(|error| self.tree.explain("write to", error));
+        self.tree.gate.pass(Change::Batch, finish)
     }
 }
