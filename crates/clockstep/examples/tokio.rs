@@ -3,7 +3,7 @@
 //! Its calls block, on the disk and on other transactions. So each transaction runs whole on tokio's
 //! blocking pool, where commits that wait together share a sync. None is held across an `await`.
 
-use clockstep::{Database, Result, Table, Transaction};
+use clockstep::{Database, FeedStart, Result, Table, Transaction};
 use std::time::Duration;
 use tokio::sync::mpsc;
 use tokio::task::{JoinSet, spawn_blocking};
@@ -30,7 +30,7 @@ async fn visit(db: Database, visitors: Table<u64>, name: String) -> Result<u64> 
 
 /// Turns the change feed into a channel of new keys. It ends soon after the receiver is dropped.
 fn watch(db: &Database, visitors: &Table<u64>) -> Result<mpsc::Receiver<Result<u64>>> {
-    let (mut feed, (sender, receiver)) = (db.follow(visitors, None)?, mpsc::channel(16));
+    let (mut feed, (sender, receiver)) = (db.follow(visitors, FeedStart::Now)?, mpsc::channel(16));
     spawn_blocking(move || {
         while !sender.is_closed() {
             match feed.next_within(Duration::from_millis(100)) {

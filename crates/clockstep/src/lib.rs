@@ -50,7 +50,7 @@ pub use api::{Database, Options, Savepoint, Scan, Snapshot, Table, Transaction, 
 #[cfg(feature = "stage")]
 #[doc(hidden)]
 pub use engine::stage;
-pub use engine::{HotKey, OpenTransaction, Stats};
+pub use engine::{FeedStart, HotKey, OpenTransaction, Stats};
 pub use model::{Bytes, Conflict, Error, ErrorKind, Isolation, Result, Rule, Timestamp, TimestampSource};
 pub use protocol::Protocol;
 pub use storage::{Durability, History};

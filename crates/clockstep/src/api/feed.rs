@@ -1,23 +1,15 @@
 //! The change feed.
 
 use super::{Database, Key, KeyPrefix, Shared, Table, Value, codec};
-use crate::engine::Follower;
+use crate::engine::{FeedStart, Follower};
 use crate::model::{Bytes, Result, Timestamp, limits};
 use crate::storage::PastCommit;
 use std::{fmt, marker::PhantomData, sync::Arc, time::Duration};
 
 impl Database {
-    /// Follows the commits that write to a table and come after a timestamp. With `None`, it starts
-    /// where a snapshot taken now would be.
-    ///
-    /// To start earlier, the commits since must be in [`History`](crate::History), or still in memory
-    /// for another feed of the table. Otherwise the error is [`NotKept`](crate::ErrorKind::NotKept).
-    pub fn follow<K: Key, V: Value>(
-        &self,
-        table: &Table<K, V>,
-        after: Option<Timestamp>,
-    ) -> Result<Feed<K, V>> {
-        Feed::start(&self.0, table, &[], after)
+    /// Follows the commits that write to a table.
+    pub fn follow<K: Key, V: Value>(&self, table: &Table<K, V>, start: FeedStart) -> Result<Feed<K, V>> {
+        Feed::start(&self.0, table, &[], start)
     }
 
     /// [`follow`](Self::follow) for the keys that start with `prefix`.
@@ -25,9 +17,9 @@ impl Database {
         &self,
         table: &Table<K, V>,
         prefix: impl KeyPrefix<K>,
-        after: Option<Timestamp>,
+        start: FeedStart,
     ) -> Result<Feed<K, V>> {
-        Feed::start(&self.0, table, &prefix.encode_prefix(), after)
+        Feed::start(&self.0, table, &prefix.encode_prefix(), start)
     }
 }
 
@@ -41,7 +33,7 @@ impl Database {
 ///
 /// let db = clockstep::Options::new().in_memory()?;
 /// let jobs = db.table("jobs")?;
-/// let mut feed = db.follow(&jobs, None)?;
+/// let mut feed = db.follow(&jobs, clockstep::FeedStart::Now)?;
 /// db.transact(|tx| tx.insert(&jobs, "1", "wash").and(tx.insert(&jobs, "2", "dry")))?;
 ///
 /// let commit = feed.next_within(Duration::from_secs(1))?.unwrap();
@@ -57,15 +49,10 @@ pub struct Feed<K = Bytes, V = Bytes> {
 }
 
 impl<K: Key, V: Value> Feed<K, V> {
-    fn start(
-        shared: &Arc<Shared>,
-        table: &Table<K, V>,
-        prefix: &[u8],
-        after: Option<Timestamp>,
-    ) -> Result<Self> {
+    fn start(shared: &Arc<Shared>, table: &Table<K, V>, prefix: &[u8], start: FeedStart) -> Result<Self> {
         limits::check_key(prefix)?;
-        let (table, after) = (shared.resolve(&table.handle)?, after.map(u64::from));
-        let follower = Follower::start(&shared.engine, table, prefix.into(), after)?;
+        let table = shared.resolve(&table.handle)?;
+        let follower = Follower::start(&shared.engine, table, prefix.into(), start)?;
         Ok(Self { follower, shared: shared.clone(), types: PhantomData })
     }
 

@@ -165,4 +165,9 @@ impl<V> Version<V> {
     pub fn value(&self) -> Option<&V> {
         self.value.as_ref()
     }
+
+    /// The same, owned.
+    pub fn into_value(self) -> Option<V> {
+        self.value
+    }
 }

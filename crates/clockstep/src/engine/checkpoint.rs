@@ -142,6 +142,7 @@ impl Engine {
 
     /// One round of the checkpoint thread. Returns whether there is more to do at once.
     pub(super) fn maintain(&self) -> Result<bool> {
+        self.memory.follow_block_cache();
         let mut state = self.checkpointer.lock();
         let rested = state.last_ended.elapsed();
         let frees_space = self.memory.deleted_bytes.load(Relaxed) >= DELETED_BYTES_WORTH_A_CHECKPOINT
@@ -152,9 +153,7 @@ impl Engine {
         self.purge_dropped();
         let horizon = self.memory.readers.horizon();
         self.memory.collect_lingering(&mut state.lingering, &horizon);
-        if self.storage.is_some() {
-            self.memory.retry_eviction();
-        }
+
         self.memory.tables().iter().for_each(|table| table.forget_scans_through(horizon.oldest()));
         Ok(self.unsaved_bytes() >= self.budget.checkpoint_at)
     }

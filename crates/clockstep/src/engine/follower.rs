@@ -5,12 +5,40 @@ use super::recent::Next;
 use super::settling::POLL_INTERVAL;
 use super::waiting::{deadline_after, decide};
 use crate::memory::TableState;
-use crate::model::{Bytes, Error, ErrorKind, Result, Ts};
+use crate::model::{Bytes, Error, ErrorKind, Result, Timestamp, Ts};
 use crate::storage::PastCommit;
 use crate::sync::thread;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::SeqCst;
 use std::time::{Duration, Instant};
+
+/// Where a [`Feed`](crate::Feed) begins.
+///
+/// ```
+/// use clockstep::{FeedStart, History, Options};
+///
+/// # let dir = tempfile::tempdir().unwrap();
+/// let db = Options::new().history(History::Forever).open(&dir)?;
+/// let jobs = db.table("jobs")?;
+/// db.transact(|tx| tx.insert(&jobs, "1", "wash"))?;
+///
+/// let wait = std::time::Duration::ZERO;
+/// assert!(db.follow(&jobs, FeedStart::Now)?.next_within(wait)?.is_none());
+/// assert!(db.follow(&jobs, FeedStart::Earliest)?.next_within(wait)?.is_some());
+/// # Ok::<_, clockstep::Error>(())
+/// ```
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum FeedStart {
+    /// After all that a snapshot taken now would hold.
+    Now,
+    /// After this timestamp, such as an earlier feed's [`position`](crate::Feed::position). The commits
+    /// since must be in [`History`](crate::History), or still in memory for another feed of the table.
+    /// Otherwise the error is [`NotKept`](crate::ErrorKind::NotKept).
+    After(Timestamp),
+    /// As far back as commits are kept. The feed's position tells how far that is.
+    Earliest,
+}
 
 pub struct Follower {
     pub table: Arc<TableState>,
@@ -30,18 +58,26 @@ enum Step {
 }
 
 impl Follower {
-    /// Without `after`, it starts where a snapshot taken now would be.
-    pub fn start(engine: &Engine, table: &Arc<TableState>, prefix: Bytes, after: Option<Ts>) -> Result<Self> {
+    pub fn start(engine: &Engine, table: &Arc<TableState>, prefix: Bytes, start: FeedStart) -> Result<Self> {
         table.check_writable()?;
-        after.map_or(Ok(()), |after| engine.check_past(after))?;
+        if let FeedStart::After(after) = start {
+            engine.check_past(after.0)?;
+        }
         let now = engine.recent.follow(table, &engine.memory.readers.clock)?;
         decide(engine, || engine.rules.snapshot(now))?;
-        let position = after.unwrap_or(now);
+        let in_memory_after = |ts| match engine.recent.next(table.id, ts) {
+            Next::Gap(whole_after) => whole_after,
+            _ => ts,
+        };
+        let position = match (start, engine.history_if_kept()) {
+            (FeedStart::Now, _) => now,
+            (FeedStart::Earliest, None) => in_memory_after(0),
+            (FeedStart::Earliest, Some(history)) => history.earliest()?.ts,
+            (FeedStart::After(Timestamp(ts)), _) if in_memory_after(ts) == ts => ts,
+            (FeedStart::After(Timestamp(ts)), None) => return Err(not_kept(table, ts, in_memory_after(ts))),
+            (FeedStart::After(Timestamp(ts)), Some(history)) => history.pin(ts)?.ts,
+        };
         engine.cover_timestamp(position)?;
-        if let Next::Gap(whole_after) = engine.recent.next(table.id, position) {
-            let history = engine.history_if_kept().ok_or_else(|| not_kept(table, position, whole_after))?;
-            history.pin(position)?;
-        }
         Ok(Self { table: table.clone(), prefix, position, settled: 0 })
     }
 

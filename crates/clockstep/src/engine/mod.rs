@@ -24,6 +24,7 @@ mod stats;
 mod txn;
 mod waiting;
 
+pub use follower::FeedStart;
 pub(crate) use follower::Follower;
 pub(crate) use retry::Attempts;
 pub(crate) use running::Running;

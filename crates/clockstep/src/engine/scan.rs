@@ -99,7 +99,8 @@ impl ScanState {
         rows.reserve(count);
         let mut reader = ReadAhead { ts, durable: engine.durable(), rows };
         let taken = reader.run(&self.table, &mut self.rest, direction, count);
-        note_tombstones(engine, taken - rows.len());
+        // Those between rows cost little, and may only be too new for this reader.
+        note_tombstones(engine, if rows.is_empty() { taken } else { 0 });
         if taken == 0 {
             self.single_steps = FIRST_READ_AHEAD;
         }

@@ -29,7 +29,9 @@ pub struct Cache {
     /// What the block cache leaves of the budget, or more while too little can be evicted to get under that.
     evict_above: AtomicUsize,
     budget: usize,
-    /// Whether a record has had to make room.
+    /// What the block cache left when it was last made way for.
+    last_room: AtomicUsize,
+    /// Whether records have lately had to make room.
     is_full: AtomicBool,
     misses: Counter,
     trimmer: Trimmer,
@@ -52,6 +54,7 @@ impl Cache {
             hand: Default::default(),
             evict_above: AtomicUsize::new(budget),
             budget,
+            last_room: AtomicUsize::new(budget),
             is_full: AtomicBool::new(false),
             misses: Counter::default(),
             trimmer: Trimmer::new(budget),
@@ -108,8 +111,7 @@ impl Cache {
     pub fn record_if_admitted(&self, table: TableId, key: &[u8]) -> Option<Arc<Record>> {
         let place = self.locate(table, key);
         self.find(place, table, key).or_else(|| {
-            let admitted =
-                !self.is_full.load(Relaxed) || self.misses.increment().is_multiple_of(ADMIT_ONE_IN);
+            let admitted = !self.is_full.load(Relaxed) || is_admitted(self.misses.increment());
             admitted.then(|| self.insert(place, table, key))
         })
     }
@@ -152,12 +154,22 @@ impl Memory {
         cache.evict_above.store(self.used.read() / 8 * 9, Relaxed);
     }
 
-    /// Tries again to get under the budget, after a checkpoint has made records evictable or the block cache
-    /// may have grown.
-    pub fn retry_eviction(&self) {
+    /// Tries again to get under the budget, after a checkpoint has made records evictable.
+    pub(super) fn retry_eviction(&self) {
         let target = if self.base.is_some() { 0 } else { self.used.read() / 8 * 9 };
         self.cache.evict_above.fetch_min(target.max(self.room()), Relaxed);
         self.make_room();
+    }
+
+    /// Makes way for a block cache that has grown, which no record's loader notices.
+    pub fn follow_block_cache(&self) {
+        let (cache, room) = (&self.cache, self.room());
+        if room + cache.budget / 64 < cache.last_room.load(Relaxed) {
+            cache.last_room.store(room, Relaxed);
+            self.retry_eviction();
+        } else if self.used.read() < room / 8 * 7 {
+            cache.is_full.store(false, Relaxed);
+        }
     }
 
     fn room(&self) -> usize {
@@ -219,7 +231,23 @@ impl Memory {
     }
 }
 
+/// By the golden ratio, so that no loop of reads keeps a row's misses off the chosen ones.
+fn is_admitted(miss: u64) -> bool {
+    miss.wrapping_mul(0x9E37_79B9_7F4A_7C15) < u64::MAX / ADMIT_ONE_IN
+}
+
 /// Whether everyone sees the key as absent, which is how it would be loaded again.
 fn is_void(state: &State, oldest: Ts) -> bool {
     state.chain.versions().last().is_none_or(|newest| newest.value == Value::Absent && newest.wts <= oldest)
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn every_place_in_a_loop_of_misses_is_admitted_now_and_then() {
+        for (length, place) in (1..=32).flat_map(|length| (0..length).map(move |place| (length, place))) {
+            let admitted = (0..800).filter(|round| super::is_admitted(round * length + place)).count();
+            assert!((80..120).contains(&admitted), "{admitted} times at {place} of {length}");
+        }
+    }
 }

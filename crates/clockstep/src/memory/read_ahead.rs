@@ -51,7 +51,7 @@ impl ReadAhead<'_> {
             prefetch::ahead(&records[taken..]);
             let Some(value) = self.read(record).filter(|_| bytes < MOST_BYTES) else { return taken };
             if let Some(value) = value {
-                bytes += value.len();
+                bytes += record.key.len() + value.len();
                 self.rows.push_back((record.key.clone(), value));
             }
         }

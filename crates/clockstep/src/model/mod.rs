@@ -20,7 +20,7 @@ pub use error::{Error, ErrorKind, Result};
 pub(crate) use events::event;
 pub(crate) use horizon::Horizon;
 pub use isolation::Isolation;
-pub(crate) use moment::{Moment, Time, nanos, time_now, time_of};
+pub(crate) use moment::{Moment, Time, nanos, roughly, time_now, time_of};
 pub(crate) use span::{Direction, Edge, Span};
 
 /// A table's number. Numbers are never reused, so a dropped table's rows cannot reappear.

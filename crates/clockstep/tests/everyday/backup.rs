@@ -4,7 +4,7 @@ use crate::replay::{self, keeping, now, scratch, stamp};
 use crate::storage::files::Image;
 use crate::storage::{seeded_rng, seeds::seeds};
 use crate::support::{assert_fails, for_each_protocol, number, stored, sum, table_with};
-use clockstep::{Database, ErrorKind, History, Options, Result, Table};
+use clockstep::{Database, ErrorKind, FeedStart, History, Options, Result, Table};
 use fastrand::Rng;
 use std::{fs, thread};
 
@@ -30,7 +30,7 @@ fn a_backup_under_writers_is_the_state_at_its_timestamp() -> Result<()> {
                 let (directory, copies) = (scratch(), scratch());
                 let db = &keeping(history).protocol(protocol).memory_budget(0).open(&directory)?;
                 let accounts = &db.table("accounts")?;
-                let mut feed = db.follow(accounts, None)?;
+                let mut feed = db.follow(accounts, FeedStart::Now)?;
                 db.transact(|tx| {
                     (0..ACCOUNTS)
                         .try_for_each(|account| tx.insert(accounts, [account], OPENING_BALANCE.to_string()))
@@ -55,7 +55,7 @@ fn a_backup_under_writers_is_the_state_at_its_timestamp() -> Result<()> {
                 assert_eq!(replay::collect(snapshot.iter(&accounts))?, replay::state_at(&commits, timestamp));
                 assert_eq!(copy.history(), history);
                 if history == History::Forever {
-                    let mut feed = copy.follow(&accounts, Some(0.into()))?;
+                    let mut feed = copy.follow(&accounts, FeedStart::After(0.into()))?;
                     assert_eq!(replay::read_through(&mut feed, now(&copy)?)?, commits, "{protocol}");
                 }
                 Ok(())

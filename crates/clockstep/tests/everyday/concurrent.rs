@@ -3,7 +3,7 @@
 use crate::replay::{self, Commits, Edit, KEYS, Rows, keeping, now, read_next, read_through, with_prefix};
 use crate::storage::seeds::seeds;
 use crate::support::{for_each_protocol, on_threads};
-use clockstep::{Database, Feed, History, Options, Result, Table, Timestamp};
+use clockstep::{Database, Feed, FeedStart, History, Options, Result, Table, Timestamp};
 use fastrand::Rng;
 use std::sync::Mutex;
 use std::thread::{self, ScopedJoinHandle};
@@ -58,7 +58,7 @@ impl Run<'_> {
         let mut commits = Commits::new();
         while !writers.is_finished() {
             (0..7).try_for_each(|_| read_next(&mut feed, &mut commits))?;
-            feed = self.db.follow_prefix(&self.table, prefix, Some(feed.position()))?;
+            feed = self.db.follow_prefix(&self.table, prefix, FeedStart::After(feed.position()))?;
         }
         commits.extend(read_through(&mut feed, now(self.db)?)?);
         Ok(commits)
@@ -77,8 +77,8 @@ impl Run<'_> {
 
 fn run(db: &Database, seed: u64) -> Result<Commits> {
     let run = &Run { db, table: db.table("rows")?, commits: Mutex::default() };
-    let (mut slow, whole) = (db.follow(&run.table, None)?, db.follow(&run.table, None)?);
-    let some = db.follow_prefix(&run.table, b"a\0", None)?;
+    let (mut slow, whole) = (db.follow(&run.table, FeedStart::Now)?, db.follow(&run.table, FeedStart::Now)?);
+    let some = db.follow_prefix(&run.table, b"a\0", FeedStart::Now)?;
     let (whole, some, states) = thread::scope(|scope| {
         let writers = scope.spawn(|| {
             run.write(seed, COMMITS / 2)?;

@@ -5,7 +5,7 @@ use crate::storage::files::disk_bytes;
 use crate::storage::rows::{Values, key};
 use crate::storage::{KIB, eventually, seeded_rng};
 use crate::support::assert_fails;
-use clockstep::{Database, ErrorKind, History, Result, Table};
+use clockstep::{Database, ErrorKind, FeedStart, History, Result, Table};
 use std::path::Path;
 use std::time::{Duration, SystemTime};
 
@@ -46,7 +46,7 @@ fn expired_states_are_refused_and_their_space_comes_back() -> Result<()> {
         await_history_below(directory.path(), GENERATION_BYTES);
         assert_fails(db.as_of(early), ErrorKind::NotKept, &["history goes back to timestamp"]);
         assert_fails(db.as_of(early_time), ErrorKind::NotKept, &["history goes back"]);
-        assert_fails(db.follow(&table, Some(early)), ErrorKind::NotKept, &["history goes back"]);
+        assert_fails(db.follow(&table, FeedStart::After(early)), ErrorKind::NotKept, &["history goes back"]);
         assert_eq!([db.versions(&table, key(0))?.count(), db.versions(&table, "gone")?.count()], [1, 0]);
         values.assert_scanned(&db.as_of(now(&db)?)?, &table, 0..ROWS);
     }

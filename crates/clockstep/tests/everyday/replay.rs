@@ -1,7 +1,7 @@
 //! What history and feeds must show: the commits, replayed in order of their timestamps.
 
 use clockstep::{
-    Bytes, Database, Durability, Feed, History, Options, Result, Snapshot, Table, Timestamp,
+    Bytes, Database, Durability, Feed, FeedStart, History, Options, Result, Snapshot, Table, Timestamp,
     TransactionOptions,
 };
 use fastrand::Rng;
@@ -79,7 +79,7 @@ pub fn commit_randomly(db: &Database, table: &Table, rng: &mut Rng, count: usize
 /// Pushes all other commits out of the memory that feeds read, if the budget is at most 16 MiB.
 pub fn flood(db: &Database) -> Result<()> {
     let ballast = db.table("ballast")?;
-    let _feed = db.follow(&ballast, None)?;
+    let _feed = db.follow(&ballast, FeedStart::Now)?;
     (0..5).try_for_each(|_| db.transact(|tx| tx.insert(&ballast, "", vec![0; 256 << 10])))
 }
 
@@ -135,7 +135,7 @@ pub fn assert_history(db: &Database, table: &Table, commits: &Commits, rng: &mut
         edit.apply(&mut rows);
         assert_holds(&db.as_of(timestamp)?, table, &rows, rng)?;
     }
-    assert_eq!(&read_through(&mut db.follow(table, Some(0.into()))?, now(db)?)?, commits);
+    assert_eq!(&read_through(&mut db.follow(table, FeedStart::After(0.into()))?, now(db)?)?, commits);
     Ok(())
 }
 

@@ -6,7 +6,7 @@ use crate::support::{
     Home, Store, assert_fails, collide, commit, listing, on_threads, stored, table_with,
     under_every_protocol, write,
 };
-use clockstep::{Bytes, Error, ErrorKind, Result, Rule, Table, Transaction};
+use clockstep::{Bytes, Error, ErrorKind, FeedStart, Result, Rule, Table, Transaction};
 use fastrand::Rng;
 
 /// Makes random calls. Returns what it started from, by a scan, and what it leaves.
@@ -154,7 +154,7 @@ fn a_write_that_thomas_skipped_counts_once_the_younger_is_taken_back() -> Result
 #[test]
 fn a_feed_shows_nothing_that_was_taken_back() -> Result<()> {
     let (db, table) = table_with("")?;
-    let (mut feed, tx) = (db.follow(&table, None)?, db.begin()?);
+    let (mut feed, tx) = (db.follow(&table, FeedStart::Now)?, db.begin()?);
     let savepoint = tx.savepoint()?;
     write(&tx, &table, "a=1")?;
     tx.rollback_to(&savepoint)?;

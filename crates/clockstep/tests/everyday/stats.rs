@@ -4,7 +4,7 @@ use crate::replay::{keeping, scratch};
 use crate::storage::rows::Values;
 use crate::storage::{KIB, MIB, files::disk_bytes};
 use crate::support::{commit, table_with};
-use clockstep::{Database, History, Options, Result, Rule, Table, TransactionOptions};
+use clockstep::{Database, FeedStart, History, Options, Result, Rule, Table, TransactionOptions};
 
 fn lose_on(db: &Database, table: &Table, key: &str) -> Result<()> {
     let (winner, loser) = (db.begin()?, db.begin()?);
@@ -41,7 +41,7 @@ fn the_hottest_keys_stand_out_among_many() -> Result<()> {
 #[test]
 fn the_oldest_open_is_a_users_transaction_or_snapshot() -> Result<()> {
     let (db, table) = table_with("a=1")?;
-    let _feed = db.follow(&table, None)?;
+    let _feed = db.follow(&table, FeedStart::Now)?;
     assert!(db.stats().oldest_open().is_none());
     let (tx, snapshot) = (db.begin_with(&TransactionOptions::new().label("forgotten"))?, db.snapshot()?);
     let earlier = db.stats().oldest_open().unwrap().clone();
@@ -78,7 +78,7 @@ fn memory_includes_all_of_a_large_commit_that_a_feed_keeps() -> Result<()> {
     let directory = scratch();
     let db = keeping(History::Off).memory_budget(0).open(&directory)?;
     let table = db.table("rows")?;
-    let _feed = db.follow(&table, None)?;
+    let _feed = db.follow(&table, FeedStart::Now)?;
     db.transact(|tx| tx.insert(&table, "a", vec![1; 4 * MIB]))?;
     commit(&db, &table, "a=small")?;
     db.checkpoint()?;

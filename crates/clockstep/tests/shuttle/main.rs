@@ -30,6 +30,7 @@ mod judge;
 mod race;
 
 use api::*;
+use engine::FeedStart;
 use model::{Isolation, Result, TimestampSource};
 use protocol::Protocol;
 use shuttle::scheduler::{PctScheduler, RandomScheduler};

@@ -2,7 +2,9 @@
 
 use crate::judge::{Event, Observed, Rows, Survivors, is_explained};
 use crate::sync::thread;
-use crate::{Database, Durability, Feed, History, Options, Protocol, Result, Scan, Table, Transaction};
+use crate::{
+    Database, Durability, Feed, FeedStart, History, Options, Protocol, Result, Scan, Table, Transaction,
+};
 use fastrand::Rng;
 use std::fs;
 use std::path::Path;
@@ -131,7 +133,7 @@ fn reopen(path: &Path, at: u64) -> Survivors {
     let in_history = (db.history() != History::Off).then(|| {
         let past = db.as_of(snapshot.timestamp().unwrap()).unwrap();
         assert_eq!(collect(past.iter(&rows)).unwrap(), collect(snapshot.iter(&rows)).unwrap());
-        drain(&mut db.follow(&names, Some(0.into())).unwrap())
+        drain(&mut db.follow(&names, FeedStart::After(0.into())).unwrap())
     });
     Survivors {
         at,
@@ -153,7 +155,7 @@ pub fn run(protocol: Protocol, seed: u64) {
 
     // Not always, since it keeps the database open until all others have ended.
     let follower = rng.bool().then(|| {
-        let mut feed = handles.db.follow(&handles.names, None).unwrap();
+        let mut feed = handles.db.follow(&handles.names, FeedStart::Now).unwrap();
         thread::spawn(move || (Vec::from_iter((0..3).flat_map(|_| drain(&mut feed))), feed))
     });
 

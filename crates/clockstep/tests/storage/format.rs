@@ -3,7 +3,7 @@
 use crate::support::child::Job;
 use crate::support::files::Image;
 use crate::support::sample;
-use clockstep::{Database, ErrorKind, History, Options, Result, TransactionOptions};
+use clockstep::{Database, ErrorKind, FeedStart, History, Options, Result, TransactionOptions};
 use std::fs;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
@@ -86,7 +86,7 @@ fn a_database_of_format_1_opens_with_its_history() -> Result<()> {
         assert_eq!(versions[4].time(), None);
         assert_eq!(db.as_of(versions[3].time().unwrap())?.get(&prices, TEA)?, Some(2));
 
-        let mut feed = db.follow(&prices, Some(versions[3].timestamp()))?;
+        let mut feed = db.follow(&prices, FeedStart::After(versions[3].timestamp()))?;
         for version in versions[..3].iter().rev() {
             assert_eq!(db.as_of(version.timestamp())?.get(&prices, TEA)?.as_ref(), version.value());
             let commit = feed.next_within(Duration::ZERO)?.unwrap();

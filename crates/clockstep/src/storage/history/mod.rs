@@ -14,7 +14,7 @@ pub use read::{PastCommit, PastScan, PastVersions};
 use super::files;
 use super::manifest::HistoryEntry;
 use super::tree::Tree;
-use crate::model::{Error, ErrorKind, Moment, Result, Time, Ts, nanos, time_now};
+use crate::model::{Error, ErrorKind, Moment, Result, Time, Ts, nanos, roughly, time_now};
 use crate::sync::Mutex;
 use expiry::{Expiry, Filters};
 use std::path::Path;
@@ -126,7 +126,7 @@ impl HistoryStore {
     }
 
     /// The earliest state that may be read. What comes before may still be on disk.
-    fn earliest(&self) -> Result<Moment> {
+    pub fn earliest(&self) -> Result<Moment> {
         let time = time_now().saturating_sub(self.keep_for);
         let ts = self.newest_commit_by(time)?;
         // Read last: the entries for times before it may have gone meanwhile.
@@ -158,9 +158,8 @@ impl HistoryStore {
     pub fn timestamp_at(&self, time: Time) -> Result<Ts> {
         let (ts, earliest) = (self.newest_commit_by(time)?, self.earliest()?);
         if time < earliest.time {
-            let [asked, kept] =
-                [time, earliest.time].map(|time| Duration::from_nanos(time_now().saturating_sub(time)));
-            let message = format!("the state of {asked:.1?} ago is not kept: history goes back {kept:.1?}");
+            let [asked, kept] = [time, earliest.time].map(|time| roughly(time_now().saturating_sub(time)));
+            let message = format!("the state of {asked} ago is not kept: history goes back {kept}");
             return Err(Error::new(ErrorKind::NotKept, message));
         }
         Ok(ts.max(earliest.ts))

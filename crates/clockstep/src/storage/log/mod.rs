@@ -199,31 +199,32 @@ impl Log {
         if done() {
             return Ok(None);
         }
-        let (me, mut slices) = (thread::current(), 0);
+        self.health.check()?;
+        let (me, mut waited) = (thread::current(), Duration::ZERO);
         let mut syncing = self.syncing.lock();
         if syncing.turn.is_some() {
             syncing.waiters.push((lsn, me.clone()));
         }
         let outcome = loop {
             if *syncing.turn.get_or_insert(me.id()) == me.id() {
-                break Ok(true);
+                break Some(true);
             }
             if done() {
-                break Ok(false);
+                break Some(false);
             }
-            if slices > WAIT_SLICES {
-                break Err(self.stuck());
+            if waited > DISK_WAIT {
+                break None;
             }
             drop(syncing);
             let parked = Instant::now();
             thread::park_timeout(WAIT_SLICE);
-            slices += u64::from(parked.elapsed() >= WAIT_SLICE);
+            waited += parked.elapsed().min(WAIT_SLICE);
             syncing = self.syncing.lock();
         };
         syncing.waiters.retain(|(_, thread)| thread.id() != me.id());
         drop(syncing);
         // A turn that is not needed is passed on.
-        Ok(outcome?.then(|| SyncTurn(self)).filter(|_| !done()))
+        Ok(outcome.ok_or_else(|| self.stuck())?.then(|| SyncTurn(self)).filter(|_| !done()))
     }
 
     /// A disk that does not answer has failed.

@@ -5,7 +5,7 @@
 
 use crate::support::KIB;
 use crate::support::rows::{Values, key};
-use clockstep::{Bytes, Database, History, Result, Snapshot, Table, Transaction};
+use clockstep::{Bytes, Database, FeedStart, History, Result, Snapshot, Table, Transaction};
 use fastrand::Rng;
 use std::collections::BTreeMap;
 use std::time::Duration;
@@ -120,7 +120,7 @@ impl Ledger {
             }
         }
         let Some(&first) = commits.keys().next().filter(|_| for_ever) else { return Ok(()) };
-        let mut feed = self.db.follow(&self.rows, Some((u64::from(first) - 1).into()))?;
+        let mut feed = self.db.follow(&self.rows, FeedStart::After((u64::from(first) - 1).into()))?;
         for (timestamp, (writer, step)) in commits {
             let commit = feed.next_within(Duration::ZERO)?.unwrap();
             assert_eq!(commit.timestamp(), timestamp);
