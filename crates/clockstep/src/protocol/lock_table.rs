@@ -278,3 +278,71 @@ impl LockTable {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::Mode::{Exclusive, Shared};
+    use super::*;
+
+    fn owner(ts: Ts) -> Arc<Owner> {
+        Owner::new(ts, ts, None)
+    }
+
+    fn key(key: impl AsRef<[u8]>) -> Target {
+        Target::Key(key.as_ref().into())
+    }
+
+    fn prefix(prefix: &str) -> Target {
+        Target::Range(Span::prefix(prefix.as_bytes()))
+    }
+
+    fn request(owner: &Arc<Owner>, target: Target, mode: Mode) -> Request {
+        Request { owner: owner.clone(), table: TableState::new(1, "t", "", 0), target, mode }
+    }
+
+    #[test]
+    fn a_lock_covers_what_is_no_wider_and_no_stronger() {
+        let (mut locks, me) = (LockTable::default(), owner(1));
+        locks.grant(request(&me, key("a"), Exclusive));
+        locks.grant(request(&me, prefix("k"), Shared));
+        let holds = |target, mode| locks.holds(&request(&me, target, mode));
+        assert!(holds(key("a"), Shared) && holds(key("k1"), Shared) && holds(prefix("k1"), Shared));
+        assert!(!holds(key("b"), Shared) && !holds(key("k1"), Exclusive) && !holds(prefix(""), Shared));
+    }
+
+    #[test]
+    fn a_holder_that_has_ended_is_in_nobodys_way_before_it_releases() {
+        let (mut locks, holders) = (LockTable::default(), [1, 2, 3].map(owner));
+        holders.iter().for_each(|holder| locks.grant(request(holder, key("a"), Shared)));
+        holders[0].finish_commit();
+        holders[1].roll_back();
+        let blockers = locks.blockers(&request(&owner(4), key("a"), Exclusive));
+        assert_eq!(Vec::from_iter(blockers.iter().map(|blocker| blocker.ts)), [3]);
+    }
+
+    #[test]
+    fn keys_and_ranges_count_towards_escalation_together() {
+        let (mut locks, me) = (LockTable::default(), owner(1));
+        let escalates = |locks: &LockTable| {
+            let mut next = request(&me, key("next"), Shared);
+            locks.escalate(&mut next);
+            next.target != key("next")
+        };
+        // With what the allocator adds, each lock takes 4 KiB.
+        let long_key = |number: usize| key(format!("{number:03944}"));
+        (0..ESCALATION_BYTES >> 12).for_each(|number| locks.grant(request(&me, long_key(number), Shared)));
+        assert!(!escalates(&locks));
+        locks.grant(request(&me, prefix("k"), Shared));
+        assert!(escalates(&locks));
+    }
+
+    #[test]
+    fn a_lock_on_the_table_replaces_the_key_locks_only_if_it_is_as_strong() {
+        let (mut locks, me) = (LockTable::default(), owner(1));
+        locks.grant(request(&me, key("a"), Exclusive));
+        for (target, mode, keys_left) in [("k", Exclusive, 1), ("", Shared, 1), ("", Exclusive, 0)] {
+            locks.grant(request(&me, prefix(target), mode));
+            assert_eq!(locks.tables[&1].keys.len(), keys_left, "{target:?} {mode:?}");
+        }
+    }
+}

@@ -165,4 +165,15 @@ mod tests {
         rules.end(&Work::new(younger, Isolation::Serializable, false));
         assert_eq!(Arc::strong_count(&older), 1);
     }
+
+    #[test]
+    fn a_wait_that_is_over_closes_no_cycle() {
+        let rules = SingleVersion::new(DirtyBlocks::Reads, true);
+        let [older, younger] = [1, 2].map(|ts| Owner::new(ts, ts, None));
+        let place = Place { table: "t".into(), key: None, range: None };
+        rules.waits.add(&older, &younger, place.clone());
+        rules.stop_waiting(&Work::new(older.clone(), Isolation::Serializable, false));
+        rules.waits.add(&younger, &older, place);
+        assert!(!younger.is_aborted());
+    }
 }

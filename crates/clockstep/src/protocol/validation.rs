@@ -211,3 +211,66 @@ impl Rules for Validation {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::model::Isolation;
+
+    fn begin(rules: &Validation, ts: Ts) -> Work {
+        let mut work = Work::new(Owner::new(ts, ts, None), Isolation::Serializable, false);
+        rules.begin(&mut work);
+        work
+    }
+
+    /// Begins at `ts`, and is validated at the next timestamp.
+    fn validated_writer(rules: &Validation, ts: Ts) -> Work {
+        let mut work = begin(rules, ts);
+        let writes = WriteSet { ts: ts + 1, keys: vec![(1, Bytes::from(&[7; 100][..]))] };
+        work.validated_at = Some(writes.ts);
+        rules.state.lock().writing.push((work.owner.clone(), writes));
+        work
+    }
+
+    fn commit_a_write(rules: &Validation, ts: Ts) {
+        let writer = validated_writer(rules, ts);
+        writer.owner.finish_commit();
+        rules.end(&writer);
+    }
+
+    #[test]
+    fn a_write_set_is_kept_only_for_those_who_started_before_it_finished() {
+        let rules = Validation::new(false);
+        let kept = || {
+            let state = rules.state.lock();
+            (Vec::from_iter(state.finished.iter().map(|writes| writes.ts)), state.finished_bytes)
+        };
+        // The set, its one entry, and the key on the heap.
+        let bytes = size_of::<WriteSet>() + size_of::<(TableId, Bytes)>() + 124;
+        let first = begin(&rules, 1);
+        commit_a_write(&rules, 2);
+        let second = begin(&rules, 4);
+        commit_a_write(&rules, 5);
+        assert_eq!(kept(), (vec![3, 6], 2 * bytes));
+        rules.end(&first);
+        assert_eq!(kept(), (vec![6], bytes));
+        rules.end(&second);
+        assert_eq!(kept(), (vec![], 0));
+    }
+
+    #[test]
+    fn a_snapshot_waits_only_for_a_writer_that_was_validated_before_it() {
+        let rules = Validation::new(true);
+        validated_writer(&rules, 1);
+        assert!(matches!(rules.snapshot(3), Err(Stop::Wait(_))));
+        assert!(rules.snapshot(1).is_ok());
+    }
+
+    #[test]
+    fn a_writer_that_gives_way_holds_up_nobody_and_is_validated_again() {
+        let rules = Validation::new(false);
+        let mut writer = validated_writer(&rules, 1);
+        rules.unprepare(&mut writer);
+        assert!(rules.snapshot(3).is_ok() && writer.validated_at.is_none());
+    }
+}

@@ -1,11 +1,12 @@
 //! Two-phase locking: the locks, their queues, and the four answers to deadlock.
 
-use crate::fixtures::{LOCKING, in_memory, named};
+use crate::fixtures::{LOCKING, in_memory, named, run_until_blocked};
 use crate::notation::requests;
 use crate::play::{Play, check};
 use crate::support::assert_fails;
 use clockstep::stage::Mode::{self, Exclusive, Shared};
-use clockstep::{ErrorKind, Result, Rule};
+use clockstep::{Error, ErrorKind, Result, Rule};
+use std::thread;
 
 /// They lock as they write, and let the younger wait for the older.
 const EAGER: &str = "2pl 2pl+wound-wait 2pl+timeout mv2pl mv2pl+wound-wait mv2pl+timeout";
@@ -80,6 +81,32 @@ fn a_waiter_that_is_aborted_lets_the_queue_move_up() {
 }
 
 #[test]
+fn a_request_that_fails_after_its_wait_leaves_the_queue() -> Result<()> {
+    in_memory(named(DETECTING), |db, table| {
+        let (holder, waiter, reader) = (db.begin()?, db.begin()?, db.begin()?);
+        holder.get(table, "X")?;
+        let _still_open = thread::scope(|scope| {
+            let waiter = run_until_blocked(scope, db, || (waiter.insert(table, "X", "2"), waiter));
+            db.drop_table("rows")?;
+            holder.rollback();
+            let (outcome, waiter) = waiter.join().unwrap();
+            assert_fails(outcome, ErrorKind::TableDropped, &[]);
+            Ok::<_, Error>(waiter)
+        })?;
+        assert_eq!(reader.get(table, "X")?.unwrap(), "0");
+        Ok(())
+    })
+}
+
+#[test]
+fn the_queue_shown_for_a_key_has_only_the_requests_that_cover_it() {
+    let mut play = Play::new("2pl".parse().unwrap());
+    play.expect("w1(X) w1(Y) r2(X)", "w1(X) w1(Y) r2(X):waits-1");
+    let queued = |key| play.stage.locks(key).iter().filter(|lock| !lock.granted).count();
+    assert_eq!((queued(b"X"), queued(b"Y")), (1, 0));
+}
+
+#[test]
 fn an_upgrade_goes_to_the_front() {
     check(EAGER, "r1(X) w2(X) w1(X) c1", "r1(X)=0 w2(X):waits-1 w1(X) c1 w2(X)");
     check(
@@ -105,6 +132,15 @@ fn detection_spares_a_younger_waiter_outside_the_cycle() {
 }
 
 #[test]
+fn detection_breaks_every_cycle_that_one_request_closes() {
+    check(
+        DETECTING,
+        "w1(X) r2(Y) r3(Y) r2(X) r3(X) w1(Y)",
+        "w1(X) r2(Y)=0 r3(Y)=0 r2(X):waits-1 r3(X):waits-1 w1(Y) a2:Deadlock a3:Deadlock",
+    );
+}
+
+#[test]
 fn detection_follows_those_queued_ahead() {
     check(
         DETECTING,
@@ -126,6 +162,29 @@ fn under_wound_wait_the_older_wounds_and_the_younger_waits() {
     let protocols = "2pl+wound-wait mv2pl+wound-wait";
     check(protocols, "b1 w2(X) r1(X)", "w2(X) r1(X)=0 a2:WoundWait");
     check(protocols, "r1(X) b2 r3(X) w2(X) c1", "r1(X)=0 r3(X)=0 w2(X):waits-1 a3:WoundWait c1 w2(X)");
+}
+
+#[test]
+fn one_that_an_upgrade_overtakes_is_judged_by_age_again() {
+    check(
+        "2pl+wait-die mv2pl+wait-die",
+        "r1(B) b2 w3(C) s2(A..M) w1(B)",
+        "r1(B)=- w3(C) s2(A..M):waits-3 w1(B) a2:WaitDie",
+    );
+    check(
+        "2pl+wound-wait mv2pl+wound-wait",
+        "w1(C) b2 r3(B) s2(A..M) w3(B)",
+        "w1(C) r3(B)=- s2(A..M):waits-1 w3(B):WoundWait",
+    );
+}
+
+#[test]
+fn one_that_is_wounded_on_its_way_through_the_commit_does_not_commit() {
+    check(
+        "optimistic-2pl+wound-wait",
+        "w1(C) v1 b2 r3(B) s2(A..M) w3(B) c3 c1",
+        "w1(C) v1 r3(B)=- s2(A..M):waits-1 w3(B) c3:WoundWait c1 s2(A..M)=C:1",
+    );
 }
 
 #[test]

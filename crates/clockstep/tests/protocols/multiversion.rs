@@ -1,9 +1,9 @@
 //! Multiversion timestamp ordering.
 
-use crate::fixtures::{TEXTBOOK_MVTO, named, on_disk};
+use crate::fixtures::{TEXTBOOK_MVTO, in_memory, named, on_disk};
 use crate::play::{Play, check};
 use crate::support::{assert_fails, commit};
-use clockstep::{ErrorKind, Protocol, Result};
+use clockstep::{ErrorKind, Isolation, Protocol, Result, TransactionOptions};
 
 const ALL: &str = "mvto strict-mvto mvto-refresh";
 
@@ -80,6 +80,35 @@ fn refresh_aborts_if_neither_end_will_do() {
         "s1(A..M)=- r2(Y)=0 w2(B) c2 w1(Y) c1:ReadOverwritten",
         &[2],
     );
+}
+
+#[test]
+fn refresh_does_not_count_a_read_of_its_own_write() {
+    check_refresh("w1(X) r1(X) r2(X) w2(X) c2 c1", "w1(X) r1(X)=1 r2(X)=0 w2(X) c2 c1", &[2, 1]);
+}
+
+#[test]
+fn refresh_keeps_an_older_writer_out_of_the_view_of_snapshot_isolation() -> Result<()> {
+    in_memory([Protocol::default()], |db, table| {
+        let writer = db.begin()?;
+        let reader = db.begin_with(&TransactionOptions::new().isolation(Isolation::Snapshot))?;
+        assert_eq!(reader.get(table, "X")?.unwrap(), "0");
+        writer.insert(table, "X", "1")?;
+        writer.commit()?;
+        assert_eq!(reader.get(table, "X")?.unwrap(), "0");
+        Ok(())
+    })
+}
+
+#[test]
+fn refresh_leaves_a_reader_at_its_start_although_a_snapshot_is_younger() -> Result<()> {
+    in_memory([Protocol::default()], |db, table| {
+        let reader = db.begin()?;
+        reader.get(table, "X")?;
+        commit(db, table, "X=1")?;
+        let _younger = db.snapshot()?;
+        reader.commit().map(drop)
+    })
 }
 
 #[test]

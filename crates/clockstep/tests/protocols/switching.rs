@@ -13,6 +13,7 @@ fn every_name_parses_back_to_its_protocol() -> Result<()> {
     assert_eq!(BTreeSet::from_iter(Protocol::all().map(|protocol| protocol.to_string())).len(), 23);
     for protocol in Protocol::all() {
         assert_eq!(protocol.to_string().parse::<Protocol>()?, protocol);
+        assert_eq!(format!("{protocol:?}"), protocol.to_string());
         assert_eq!(protocol.to_string().to_uppercase().parse::<Protocol>()?, protocol);
     }
     assert_eq!("thomas".parse::<Protocol>()?.to_string(), "basic-to+thomas");

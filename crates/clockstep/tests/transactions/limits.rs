@@ -103,10 +103,27 @@ fn a_full_transaction_refuses_one_more_byte_until_it_makes_room() -> Result<()> 
     for change in ["x=", "-x"] {
         assert_fails(write(&tx, &other, change), TooLarge, &["transaction", "1073741825", "1073741824"]);
     }
+    // A write that replaces another takes its room, to the byte.
+    tx.insert(&table, [0], &value[2..])?;
+    write(&tx, &other, "y=0")?;
+    assert_fails(write(&tx, &other, "y=00"), TooLarge, &["1073741825"]);
     keys.into_iter().try_for_each(|key| tx.remove(&table, [key]))?;
     write(&tx, &other, "y=1")?;
     tx.commit()?;
     assert_eq!([stored(&db, "rows")?, stored(&db, "other")?], ["", "y=1"]);
+    Ok(())
+}
+
+/// In the tree of old versions each zero of a key takes two bytes, and `lsm-tree` panics beyond 65,535.
+#[test]
+fn the_longest_key_of_zeros_has_old_versions_too() -> Result<()> {
+    let db = Store::new(Home::CrampedDisk)?;
+    let (table, key) = (db.table("rows")?, [0; KEY_LIMIT]);
+    db.transact(|tx| tx.insert(&table, key, "old"))?;
+    let old = db.snapshot()?;
+    db.transact(|tx| tx.insert(&table, key, "new"))?;
+    db.checkpoint()?;
+    assert_eq!(old.get(&table, key)?.unwrap(), "old");
     Ok(())
 }
 
