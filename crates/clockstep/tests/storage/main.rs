@@ -3,6 +3,7 @@
 
 mod support;
 
+mod base_store;
 mod crashes;
 mod damage;
 mod deletes;
@@ -15,6 +16,7 @@ mod long_readers;
 #[cfg(target_os = "linux")]
 mod memory;
 mod opening;
+mod recovery;
 #[cfg(target_os = "linux")]
 mod soak;
 mod space;

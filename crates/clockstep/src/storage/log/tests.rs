@@ -92,6 +92,90 @@ fn a_lost_sector_is_a_torn_tail_unless_it_had_been_synced() {
     assert_eq!(lose_a_sector(Durability::Sync).unwrap_err().kind(), ErrorKind::Damaged);
 }
 
+/// A segment of frames with these lengths, all appended when `synced` bytes were on disk at most.
+fn frames_of(lengths: &[usize], synced: usize) -> Vec<u8> {
+    let mut bytes = Vec::new();
+    for (ts, &length) in (1..).zip(lengths) {
+        let place = frame::Place { salt: SALT, segment: 1, offset: bytes.len() as u64 };
+        let frame = |value_bytes| {
+            let value = vec![7; value_bytes];
+            let change = Change { table: 1, key: b"key", value: Some(&value) };
+            Frame::commit(ts, [change].into_iter()).placed(place, place.offset.min(synced as u64))
+        };
+        let overhead = frame(length).len() - length;
+        bytes.extend(frame(length - overhead));
+    }
+    assert_eq!(bytes.len(), lengths.iter().sum());
+    bytes
+}
+
+#[test]
+fn any_sector_of_a_group_commit_can_be_lost_wherever_the_frame_lies() {
+    let dir = tempfile::tempdir().unwrap();
+    for start in 478..516 {
+        let bytes = frames_of(&[start, 1024, 600, 600], start);
+        for sector in start / 512..(start + 1024).div_ceil(512) {
+            let mut torn = bytes.clone();
+            torn[start.max(512 * sector)..512 * (sector + 1)].fill(0);
+            assert_eq!(replay_bytes(dir.path(), &torn).unwrap(), [1], "at {start}, sector {sector}");
+        }
+    }
+}
+
+#[test]
+fn zeros_in_the_next_sector_do_not_excuse_damage() {
+    let dir = tempfile::tempdir().unwrap();
+    let mut last_frame = [frames_of(&[512, 512], 0), vec![0; 512]].concat();
+    last_frame[800] ^= 1;
+    let mut header = frames_of(&[512 - frame::HEADER_BYTES, 1024, 600], 0);
+    header[500] ^= 0xFF;
+    header[512..1024].fill(0);
+    for bytes in [last_frame, header] {
+        assert_eq!(replay_bytes(dir.path(), &bytes).unwrap_err().kind(), ErrorKind::Damaged);
+    }
+}
+
+#[test]
+fn a_distant_frame_shows_that_a_lost_sector_had_been_synced() {
+    let dir = tempfile::tempdir().unwrap();
+    // The reader searches 64 KiB at a time. The second header lies across that boundary, or beyond it.
+    for length in [(64 << 10) - 10, 200_000] {
+        let mut bytes = frames_of(&[length, 600], length);
+        bytes[512..1024].fill(0);
+        assert_eq!(replay_bytes(dir.path(), &bytes).unwrap_err().kind(), ErrorKind::Damaged, "{length}");
+    }
+}
+
+/// Only a new write makes Linux retry pages whose sync has failed.
+#[cfg(target_os = "linux")]
+#[test]
+fn what_is_not_known_to_be_synced_is_written_again_unchanged() {
+    let bytes_written = || {
+        let counts = fs::read_to_string("/proc/thread-self/io").unwrap();
+        counts.lines().find_map(|line| line.strip_prefix("wchar: ")).unwrap().parse::<usize>().unwrap()
+    };
+    let dir = tempfile::tempdir().unwrap();
+    for unsynced in [600, 200_000] {
+        let (path, bytes) = (segment::path(dir.path(), 1), frames_of(&[600, 600, unsynced], 1200));
+        fs::write(&path, &bytes).unwrap();
+        let before = bytes_written();
+        assert_eq!(replay(dir.path()).unwrap(), [1, 2, 3]);
+        assert_eq!(bytes_written() - before, unsynced);
+        assert!(fs::read(path).unwrap() == bytes, "reading changed the log");
+    }
+}
+
+#[test]
+fn the_log_goes_on_in_the_first_segment_that_has_no_bytes() {
+    let dir = tempfile::tempdir().unwrap();
+    // As a crash leaves it between creating a segment and sealing the one before.
+    fs::write(segment::path(dir.path(), 2), "").unwrap();
+    for (bytes, next) in [(vec![], 1), (frames_of(&[600], 0), 2)] {
+        fs::write(segment::path(dir.path(), 1), bytes).unwrap();
+        assert_eq!(reader::replay(dir.path(), SALT, 1, |_, _| Ok(())).unwrap(), next);
+    }
+}
+
 #[test]
 fn frames_inside_a_value_are_not_mistaken_for_later_ones() {
     let (inner, outer) = (tempfile::tempdir().unwrap(), tempfile::tempdir().unwrap());
