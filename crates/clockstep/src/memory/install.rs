@@ -8,16 +8,20 @@ use crate::sync::{MODEL_CHECKED, MutexGuard};
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
-/// Old versions are collected after this many writes, while the processor still caches them.
-const COLLECT_EVERY: usize = if MODEL_CHECKED { 1 } else { 128 };
+/// Old versions are collected soon, so that the allocator can reuse them while the processor caches them.
+/// Only the cost of the horizon spaces collections out: so many writes for each lock and reader in it.
+const WRITES_PER_HORIZON_STEP: usize = if MODEL_CHECKED { 0 } else { 2 };
+const LIST_CAPACITY: usize = if MODEL_CHECKED { 0 } else { 256 };
 
 /// The records that one stripe's threads have written.
 #[derive(Default)]
 pub(super) struct Written {
     pub dirty: Vec<Arc<Record>>,
     recent: Vec<Arc<Record>>,
-    /// At the last collection. Taking a horizon costs this much, so it spaces collections out.
-    open_readers: usize,
+    /// They skip one collection, by which time the transactions that ran beside them have mostly ended.
+    due: Vec<Arc<Record>>,
+    /// How many writes to let pass before the next.
+    interval: usize,
 }
 
 /// Held from before a commit enters the log until its versions are in place. A checkpoint passes
@@ -74,14 +78,21 @@ impl Installer<'_> {
 
     /// Best called once the committer no longer counts as a reader.
     pub fn finish(mut self) {
-        if self.written.recent.len() < COLLECT_EVERY.max(self.written.open_readers) {
+        let Written { recent, due, interval, .. } = &mut *self.written;
+        if recent.len() < *interval {
             return;
         }
         let horizon = self.memory.readers.horizon();
-        self.written.open_readers = horizon.open().len();
-        for record in self.written.recent.drain(..) {
+        *interval = WRITES_PER_HORIZON_STEP * (self.memory.readers.stripes_used() + horizon.open().len());
+        std::mem::swap(recent, due);
+        // What a large commit superseded is too much to keep waiting.
+        if due.len() > LIST_CAPACITY.max(2 * *interval) {
+            recent.append(due);
+            due.shrink_to(LIST_CAPACITY);
+        }
+        for record in recent.drain(..) {
             record.state.lock().account(self.memory, &record.key, |state| state.chain.prune(&horizon));
         }
-        self.written.recent.shrink_to(2 * COLLECT_EVERY);
+        recent.shrink_to(LIST_CAPACITY);
     }
 }

@@ -3,14 +3,17 @@
 use super::Owner;
 use super::stripe::{self, Striped};
 use crate::model::{Clock, Horizon, Result, Ts};
-use crate::sync::Mutex;
+use crate::sync::{AtomicU64, Mutex, MutexGuard};
 use std::sync::Arc;
+use std::sync::atomic::Ordering::SeqCst;
 use std::time::Instant;
 
 pub struct Readers {
     pub clock: Clock,
     /// Each ascending.
     open: Striped<Mutex<Vec<Reader>>>,
+    /// A bit for each stripe that has ever had a reader. It is set before that takes its timestamp.
+    stripes_used: AtomicU64,
 }
 
 struct Reader {
@@ -30,7 +33,7 @@ pub struct Ticket {
 
 impl Readers {
     pub fn new(clock: Clock) -> Self {
-        Self { clock, open: Striped::default() }
+        Self { clock, open: Striped::default(), stripes_used: AtomicU64::new(0) }
     }
 
     /// Takes a fresh timestamp, for the engine itself.
@@ -46,16 +49,29 @@ impl Readers {
         writer: impl FnOnce(Ts) -> Option<Arc<Owner>>,
     ) -> Result<Ticket> {
         let stripe = stripe::current();
-        let mut open = self.open.get(stripe).lock();
+        let mut open = self.lock_to_enter(stripe);
         // Taken under the lock: a horizon either lists it, or is older than it.
         let ts = self.clock.next()?;
         open.push(Reader { ts, began, writer: writer(ts) });
         Ok(Ticket { ts, stripe })
     }
 
+    #[inline]
+    fn lock_to_enter(&self, stripe: usize) -> MutexGuard<'_, Vec<Reader>> {
+        if self.stripes_used.load(SeqCst) & 1 << stripe == 0 {
+            self.stripes_used.fetch_or(1 << stripe, SeqCst);
+        }
+        self.open.get(stripe).lock()
+    }
+
+    /// How many locks it takes to find the horizon.
+    pub fn stripes_used(&self) -> usize {
+        self.stripes_used.load(SeqCst).count_ones() as usize
+    }
+
     #[cfg(feature = "stage")]
     pub fn enter_at(&self, ts: Ts) -> Ticket {
-        let mut open = self.open.get(0).lock();
+        let mut open = self.lock_to_enter(0);
         let position = open.partition_point(|older| older.ts < ts);
         open.insert(position, Reader { ts, began: None, writer: None });
         Ticket { ts, stripe: 0 }
@@ -70,8 +86,10 @@ impl Readers {
     }
 
     fn collect<T>(&self, pick: impl Fn(&Reader) -> Option<T>) -> Vec<T> {
-        let mut picked = Vec::new();
-        self.open.iter().for_each(|stripe| picked.extend(stripe.lock().iter().filter_map(&pick)));
+        let (mut picked, used) = (Vec::new(), self.stripes_used.load(SeqCst));
+        for (_, stripe) in self.open.iter().enumerate().filter(|(stripe, _)| used & 1 << stripe != 0) {
+            picked.extend(stripe.lock().iter().filter_map(&pick));
+        }
         picked
     }
 
