@@ -86,7 +86,7 @@ impl Installer<'_> {
         *interval = WRITES_PER_HORIZON_STEP * (self.memory.readers.stripes_used() + horizon.open().len());
         std::mem::swap(recent, due);
         // What a large commit superseded is too much to keep waiting.
-        if due.len() > LIST_CAPACITY.max(2 * *interval) {
+        if due.len() > LIST_CAPACITY + *interval {
             recent.append(due);
             due.shrink_to(LIST_CAPACITY);
         }
