@@ -50,11 +50,9 @@ impl Code {
     }
 }
 
-/// The error with its causes. The library's messages hold theirs already.
+/// The error with its causes.
 pub fn message(error: &Error) -> String {
-    let shown =
-        error.chain().position(|cause| cause.is::<clockstep::Error>()).map_or(usize::MAX, |at| at + 1);
-    Vec::from_iter(error.chain().take(shown).map(ToString::to_string)).join(": ")
+    format!("{error:#}")
 }
 
 pub fn report(outcome: Result<()>) -> ExitCode {

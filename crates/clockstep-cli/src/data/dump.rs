@@ -5,6 +5,7 @@ use super::{encoding::Encoding, tables};
 use crate::render::{Progress, json};
 use anyhow::Result;
 use clap::Args;
+use serde_json::json;
 use std::io::{self, IsTerminal, Write};
 
 /// Prints every table and row as JSON Lines, from one snapshot, for `load` to read.
@@ -22,6 +23,7 @@ pub fn run(arguments: &Arguments, out: &mut impl Write) -> Result<()> {
     let snapshot = db.snapshot()?;
     // A bar would get in among the rows.
     let progress = if io::stdout().is_terminal() { Progress::hidden() } else { Progress::rows("dumping") };
+    json::line(&json!({"dump": "begin"}), out)?;
     for table in open::all_tables(&db)? {
         json::line(&tables::declaration(&table), out)?;
         for row in snapshot.iter(&table) {
@@ -30,5 +32,5 @@ pub fn run(arguments: &Arguments, out: &mut impl Write) -> Result<()> {
             progress.inc(1);
         }
     }
-    Ok(())
+    Ok(json::line(&json!({"dump": "end"}), out)?)
 }

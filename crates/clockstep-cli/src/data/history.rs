@@ -2,11 +2,11 @@
 
 use super::flags::{Address, Output};
 use super::{encoding::Encoding, open, past};
-use crate::exit::Code;
+
 use crate::render::{escape, json};
 use anyhow::Result;
 use clap::Args;
-use clockstep::{History, Version};
+use clockstep::Version;
 use serde_json::{Value, json};
 use std::io::Write;
 
@@ -28,10 +28,7 @@ pub struct Arguments {
 
 pub fn run(Arguments { address, output }: &Arguments, out: &mut impl Write) -> Result<()> {
     let (db, table, key) = address.open()?;
-    if db.history() == History::Off {
-        let message = "the database keeps no history; --keep-history of `put` or `load` turns it on";
-        return Err(Code::NotFound.because(message));
-    }
+    past::require_history(&db)?;
     let mut versions = db.versions(&table, &key)?.peekable();
     if versions.peek().is_none() {
         return Err(open::no_key(&table, &key));

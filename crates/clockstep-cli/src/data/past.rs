@@ -1,5 +1,6 @@
 //! The arguments that keep and read history.
 
+use crate::exit::Code;
 use anyhow::Result;
 use clap::Args;
 use clockstep::{Database, History, Snapshot, Timestamp};
@@ -22,12 +23,23 @@ enum Moment {
 
 impl AsOf {
     pub fn snapshot(&self, db: &Database) -> Result<Snapshot> {
+        if self.as_of.is_some() {
+            require_history(db)?;
+        }
         Ok(match self.as_of {
             None => db.snapshot(),
             Some(Moment::Timestamp(timestamp)) => db.as_of(timestamp),
             Some(Moment::Time(time)) => db.as_of(time),
         }?)
     }
+}
+
+pub fn require_history(db: &Database) -> Result<()> {
+    if db.history() == History::Off {
+        let message = "the database keeps no history; --keep-history of `put` or `load` turns it on";
+        return Err(Code::NotFound.because(message));
+    }
+    Ok(())
 }
 
 fn moment(text: &str) -> Result<Moment, &'static str> {
@@ -47,7 +59,8 @@ pub fn show_time(time: SystemTime) -> Option<String> {
 
 #[derive(Args)]
 pub struct KeepHistory {
-    /// From now on keep old versions this long: 30d, 12h, 15m, 90s, forever or off. Stored in the database
+    /// From now on keep old versions this long: 30d, 12h, 15m, 90s, forever or off. Stored in the database.
+    /// `off` deletes the history, and a shorter period what is older
     #[arg(long, value_name = "PERIOD", value_parser = period)]
     pub keep_history: Option<History>,
 }

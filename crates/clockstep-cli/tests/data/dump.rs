@@ -65,12 +65,24 @@ fn a_backup_equals_its_source_and_overwrites_nothing() {
 
 #[test]
 fn the_format_stays_as_it_is() {
-    let dump = r#"{"table":"empty"}
+    let dump = r#"{"dump":"begin"}
+{"table":"empty"}
 {"table":"t","types":"u8 -> u8"}
 {"table":"t","key_hex":"00","value":"é\n"}
 {"table":"t","key":"k","value_hex":"ff"}
+{"dump":"end"}
 "#;
     let place = Place::new();
     assert_eq!(place.feed("load db --format json", dump).ok(), "{\"rows\":2,\"tables\":2}\n");
     assert_eq!(place.run("dump db").ok(), dump);
+}
+
+#[test]
+fn a_dump_that_was_cut_short_is_reported() {
+    let place = Place::with_keys(&[b"a", b"b"]);
+    let whole = place.run("dump db").ok();
+    let cut = String::from_iter(whole.split_inclusive('\n').take(3));
+    place.feed("load copy", &cut).fails(2, "breaks off before its end\nloaded up to line 3 (1 row");
+    place.feed("load copy", cut + &whole).fails(2, "line 4: the dump breaks off");
+    place.feed("load copy", whole.repeat(2)).ok();
 }

@@ -7,8 +7,8 @@ use std::{fmt, path::Path};
 
 /// An open database. Clones share it, across threads too.
 ///
-/// It closes when the last clone, transaction, snapshot and scan is dropped. The directory can then
-/// be opened again at once.
+/// It closes when the last clone, transaction, snapshot, scan, feed and list of versions is dropped. The
+/// directory can then be opened again at once.
 #[derive(Clone)]
 pub struct Database(pub(super) Arc<Shared>);
 

@@ -52,7 +52,7 @@ impl Database {
     ///
     /// let versions: Vec<_> = db.versions(&prices, "tea")?.collect::<Result<_, _>>()?;
     /// assert_eq!((versions[0].label(), versions[0].value()), (Some("sold out"), None));
-    /// assert_eq!(versions[1].value().unwrap(), "3");
+    /// assert_eq!(versions[1].clone().into_value().unwrap(), "3");
     /// # Ok::<_, clockstep::Error>(())
     /// ```
     pub fn versions<K: Key, V: Value>(

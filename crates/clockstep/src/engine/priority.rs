@@ -44,7 +44,7 @@ impl Priority {
         let mut queue = self.queue.lock();
         if queue.threads.front().is_some_and(|holder| holder.id() == me.id()) {
             let message = format!("cannot wait for {}: it runs on this thread, so it could never end", why());
-            return Err(Error::new(ErrorKind::Timeout, message));
+            return Err(Error::new(ErrorKind::WouldDeadlock, message));
         }
         if !queue.threads.is_empty() {
             waits.increment();

@@ -34,9 +34,11 @@ enum Cause {
 pub enum ErrorKind {
     /// The transaction met another and was rolled back. See [`Error::conflict`].
     Conflict,
-    /// A wait or a transaction reached its time limit, or the wait could never have ended. The
-    /// transaction was rolled back.
+    /// A wait or a transaction reached its time limit. The transaction was rolled back.
     Timeout,
+    /// The commit would have had to wait for a `transact` further up on the same thread. The
+    /// transaction was rolled back, and would fail again until that has ended.
+    WouldDeadlock,
     /// A key, value, name or transaction is over its limit. The call had no effect.
     TooLarge,
     /// An argument makes no sense, or the transaction has ended. The call had no effect.
@@ -76,7 +78,8 @@ impl Error {
         self.0.kind
     }
 
-    /// Whether the transaction had no effect and may succeed if it is run again.
+    /// Whether the transaction had no effect and may succeed if it is run again. Of these errors,
+    /// [`transact`](crate::Database::transact) retries the conflicts and not the time-outs.
     pub fn is_retryable(&self) -> bool {
         matches!(self.kind(), ErrorKind::Conflict | ErrorKind::Timeout)
     }
@@ -85,6 +88,14 @@ impl Error {
     pub fn conflict(&self) -> Option<&Conflict> {
         match &self.0.cause {
             Cause::Conflict(conflict) => Some(conflict),
+            _ => None,
+        }
+    }
+
+    /// What the operating system reported, if the kind is [`Io`](ErrorKind::Io).
+    pub fn io_error(&self) -> Option<&io::Error> {
+        match &self.0.cause {
+            Cause::Io(_, source) => Some(source),
             _ => None,
         }
     }
@@ -141,11 +152,5 @@ impl fmt::Debug for Error {
     }
 }
 
-impl std::error::Error for Error {
-    fn source(&self) -> Option<&(dyn std::error::Error + 'static)> {
-        match &self.0.cause {
-            Cause::Io(_, source) => Some(source),
-            _ => None,
-        }
-    }
-}
+/// It has no `source`, since its message names the cause already.
+impl std::error::Error for Error {}

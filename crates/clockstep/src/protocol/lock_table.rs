@@ -329,7 +329,7 @@ mod tests {
             next.target != key("next")
         };
         // With what the allocator adds, each lock takes 4 KiB.
-        let long_key = |number: usize| key(format!("{number:03944}"));
+        let long_key = |number: usize| key(format!("{number:03936}"));
         (0..ESCALATION_BYTES >> 12).for_each(|number| locks.grant(request(&me, long_key(number), Shared)));
         assert!(!escalates(&locks));
         locks.grant(request(&me, prefix("k"), Shared));

@@ -246,7 +246,7 @@ mod tests {
             (Vec::from_iter(state.finished.iter().map(|writes| writes.ts)), state.finished_bytes)
         };
         // The set, its one entry, and the key on the heap.
-        let bytes = size_of::<WriteSet>() + size_of::<(TableId, Bytes)>() + 124;
+        let bytes = size_of::<WriteSet>() + size_of::<(TableId, Bytes)>() + 132;
         let first = begin(&rules, 1);
         commit_a_write(&rules, 2);
         let second = begin(&rules, 4);

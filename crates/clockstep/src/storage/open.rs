@@ -83,7 +83,7 @@ impl Storage {
             base: Arc::new(base),
             history: history.map(Arc::new),
             health,
-            history_batch_bytes: allowance.block_cache,
+            history_batch_bytes: allowance.recovery / 4,
             clock_lease: AtomicU64::new(manifest.clock_lease),
             dropped_bytes: AtomicU64::new(0),
             checkpointed: AtomicU64::new(0),

@@ -22,7 +22,13 @@ const _: () = {
     shared_handle::<Database>();
     shared_handle::<Table>();
     shared::<Snapshot>();
-    movable::<Transaction>();
+    shared::<Transaction>();
+    movable::<clockstep::Feed>();
+    movable::<clockstep::Scan>();
+    movable::<clockstep::Versions>();
+    shared::<clockstep::Savepoint>();
+    shared_handle::<(Bytes, clockstep::Commit, clockstep::Conflict, clockstep::Stats, clockstep::Version)>();
+    shared_handle::<(clockstep::Options, clockstep::TransactionOptions)>();
     error::<Error>();
     protocol::<Protocol>();
     timestamp::<Timestamp>();
@@ -168,4 +174,15 @@ fn empty_keys_and_values_are_stored() -> Result<()> {
     assert_eq!(snapshot.get(&table, "a")?.unwrap(), "");
     assert_eq!(listing(snapshot.iter(&table).rev())?, "a= =1");
     Ok(())
+}
+
+#[cfg(unix)]
+#[test]
+fn an_error_of_the_system_is_named_once_and_can_be_had() {
+    let file = tempfile::NamedTempFile::new().unwrap();
+    let error = Database::open(file.path().join("db")).unwrap_err();
+    let cause = error.io_error().unwrap();
+    assert_eq!(cause.kind(), std::io::ErrorKind::NotADirectory);
+    assert!(error.to_string().ends_with(&cause.to_string()), "{error}");
+    assert!(std::error::Error::source(&error).is_none());
 }

@@ -43,7 +43,8 @@ fn a_committer_on_the_thread_that_has_priority_is_told_why_it_cannot_wait() -> R
     let (db, table) = table_with("")?;
     let (refusal, attempts) =
         with_priority(&db, &table, || increment(&db, &table), |_, refusal| Ok(refusal))?;
-    assert_fails::<()>(Err(refusal), ErrorKind::Timeout, &["priority", "this thread", "\"count\""]);
+    assert!(!refusal.is_retryable());
+    assert_fails::<()>(Err(refusal), ErrorKind::WouldDeadlock, &["priority", "this thread", "\"count\""]);
     assert_eq!(stored(&db, "rows")?, format!("count={}", 99 + attempts));
     Ok(())
 }

@@ -7,12 +7,15 @@ use serde::de::{self, Deserialize, Deserializer, MapAccess, Visitor};
 use serde_json::error::Category;
 use std::fmt;
 
-const FIELDS: [&str; 6] = ["table", "types", "key", "key_hex", "value", "value_hex"];
+const FIELDS: [&str; 7] = ["table", "types", "key", "key_hex", "value", "value_hex", "dump"];
 const EXAMPLE: &str = r#"{"table":"t","key":"k","value":"v"}"#;
 /// Of an unknown field's name.
 const CHARACTERS_SHOWN: usize = 40;
 
 pub enum Entry {
+    /// These two are around a dump, so that one that was cut short shows.
+    Begin,
+    End,
     /// Without types, they are empty.
     Table {
         name: String,
@@ -30,8 +33,15 @@ impl Entry {
         if !line.trim_start().starts_with('{') {
             return Err(refuse(format!("expected one JSON object on each line, such as {EXAMPLE}")));
         }
-        let Fields([table, types, key, key_hex, value, value_hex]) =
-            serde_json::from_str(line).map_err(|error| bad_json(line, &error))?;
+        let Fields(fields) = serde_json::from_str(line).map_err(|error| bad_json(line, &error))?;
+        let is_alone = fields.iter().flatten().count() == 1;
+        let [table, types, key, key_hex, value, value_hex, dump] = fields;
+        match dump.as_deref() {
+            None => {}
+            Some("begin") if is_alone => return Ok(Self::Begin),
+            Some("end") if is_alone => return Ok(Self::End),
+            Some(_) => return Err(refuse(r#""dump" must be "begin" or "end", alone on its line"#)),
+        }
         let table = table.ok_or_else(|| refuse(r#""table" is missing"#))?;
         match (bytes("key", key, key_hex)?, bytes("value", value, value_hex)?) {
             (None, None) => Ok(Self::Table { name: table, types: types.unwrap_or_default() }),
@@ -71,7 +81,7 @@ fn bad_json(line: &str, error: &serde_json::Error) -> Error {
 
 /// In the order of [`FIELDS`].
 #[derive(Default)]
-struct Fields([Option<String>; 6]);
+struct Fields([Option<String>; 7]);
 
 impl<'de> Deserialize<'de> for Fields {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {

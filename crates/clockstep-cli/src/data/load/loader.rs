@@ -1,6 +1,7 @@
 //! Commits a dump's entries in batches, and knows how far it has come.
 
 use super::entry::Entry;
+use crate::exit::Code;
 use anyhow::Result;
 use clockstep::{Database, Table, Transaction};
 use std::collections::HashMap;
@@ -22,6 +23,7 @@ pub struct Loader {
     tables: HashMap<String, Table>,
     batch: Option<Transaction>,
     batch_bytes: usize,
+    awaits_end: bool,
     pub added: Extent,
     pub committed: Extent,
 }
@@ -29,11 +31,16 @@ pub struct Loader {
 impl Loader {
     pub fn new(db: Database) -> Self {
         let (added, committed) = Default::default();
-        Self { db, tables: HashMap::new(), batch: None, batch_bytes: 0, added, committed }
+        Self { db, tables: HashMap::new(), batch: None, batch_bytes: 0, awaits_end: false, added, committed }
     }
 
     pub fn add(&mut self, line: u64, entry: Entry) -> Result<()> {
         match entry {
+            Entry::Begin => {
+                self.check_complete()?;
+                self.awaits_end = true;
+            }
+            Entry::End => self.awaits_end = false,
             Entry::Table { name, types } => {
                 let table = self.db.table_with_types(&name, &types)?;
                 self.tables.insert(name, table);
@@ -54,6 +61,14 @@ impl Loader {
         }
         self.added = Extent { line, tables: self.tables.len() as u64, ..self.added };
         Ok(())
+    }
+
+    pub fn check_complete(&self) -> Result<()> {
+        if self.awaits_end {
+            Err(Code::BadInput.because("the dump breaks off before its end"))
+        } else {
+            Ok(())
+        }
     }
 
     pub fn is_full(&self) -> bool {

@@ -56,7 +56,10 @@ fn load(arguments: &Arguments) -> Result<Extent> {
     let mut entry = Ok(first.map_err(|error| bad_line(line, &error, Extent::default()))?);
     let mut loader = Loader::new(arguments.directory.open_or_create(arguments.history.keep_history)?);
     loop {
-        let added = entry.and_then(|entry| entry.map(|entry| loader.add(line, entry)).transpose());
+        let added = entry.and_then(|entry| match entry {
+            Some(entry) => loader.add(line, entry).map(Some),
+            None => loader.check_complete().map(|()| None),
+        });
         if loader.is_full() || !matches!(added, Ok(Some(()))) {
             loader.commit().map_err(|error| failed_commit(error, &loader))?;
         }
