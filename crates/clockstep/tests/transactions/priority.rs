@@ -57,7 +57,7 @@ fn priority_holds_up_only_writes_to_what_was_read() -> Result<()> {
     let meanwhile = |tx: &Transaction, _| {
         assert_eq!(listing(tx.range(&table, "k"..).take(1))?, "m=0");
         for held_up in ["k=1", "-m"] {
-            assert_fails(commit(&db, &table, held_up), ErrorKind::Timeout, &["priority"]);
+            assert_fails(commit(&db, &table, held_up), ErrorKind::WouldDeadlock, &["priority"]);
         }
         commit(&db, &table, "j=1 n=1")?;
         increment(&db, &other)?;
@@ -88,7 +88,7 @@ fn a_panic_or_an_error_rolls_back_and_gives_up_priority() -> Result<()> {
     let (db, table) = table_with("")?;
     let rival = || increment(&db, &table);
     let failed = with_priority::<()>(&db, &table, rival, |_, refusal| Err(refusal));
-    assert_fails(failed, ErrorKind::Timeout, &["priority"]);
+    assert_fails(failed, ErrorKind::WouldDeadlock, &["priority"]);
     rival()?;
     let panicked = catch_unwind(AssertUnwindSafe(|| {
         with_priority::<()>(&db, &table, rival, |_, _| panic!("on purpose"))
