@@ -1,7 +1,9 @@
 use super::snapshot::View;
 use super::{Key, Value, codec, snapshot, table::Handle, transaction};
-use crate::engine::ScanState;
+use crate::engine::{ScanState, SnapshotScan};
+use crate::memory::TableState;
 use crate::model::{Bytes, Direction, Error, Result, Span};
+use crate::storage::PastScan;
 use std::{fmt, iter::FusedIterator, marker::PhantomData, sync::Arc};
 
 /// A lazy iterator over `(key, value)` rows, from either end.
@@ -21,10 +23,7 @@ use std::{fmt, iter::FusedIterator, marker::PhantomData, sync::Arc};
 /// ```
 #[must_use = "a scan reads nothing until it is iterated"]
 pub struct Scan<K = Bytes, V = Bytes> {
-    /// `Err(None)` once it has ended.
-    state: Result<ScanState, Option<Error>>,
-    /// Last, so that the database closes after the scan has let go of its files.
-    source: Source,
+    walk: Walk,
     types: PhantomData<fn() -> (K, V)>,
 }
 
@@ -33,48 +32,101 @@ pub(super) enum Source {
     Snapshot(Arc<snapshot::Inner>),
 }
 
-impl Source {
-    #[inline]
-    fn next(&self, state: &mut ScanState, direction: Direction) -> Result<Option<(Bytes, Bytes)>> {
-        match self {
-            Self::Transaction(inner) => inner.txn.lock().next(&inner.shared.engine, state, direction),
-            Self::Snapshot(inner) => match &inner.view {
-                View::Present(snapshot) => snapshot.next(&inner.shared.engine, state, direction),
-                View::Past(pin) => state.step_in_history(pin, direction),
-            },
+/// A scan without its types.
+struct Walk {
+    position: Position,
+    /// Last, so that the database closes after the scan has let go of its files.
+    source: Source,
+}
+
+enum Position {
+    Transaction(Box<ScanState>),
+    Snapshot(SnapshotScan),
+    Past(Arc<TableState>, Box<PastScan>),
+    /// With the error that it has yet to give.
+    Ended(Option<Error>),
+}
+
+impl Walk {
+    fn new(source: Source, table: &Handle, span: Span) -> Self {
+        let position = match &source {
+            Source::Transaction(inner) => (inner.shared.resolve(table))
+                .map(|table| Position::Transaction(Box::new(ScanState::new(table.clone(), span)))),
+            Source::Snapshot(inner) => inner.shared.resolve(table).map(|table| match &inner.view {
+                View::Present(_) => Position::Snapshot(SnapshotScan::new(table.clone(), span)),
+                View::Past(pin) => {
+                    Position::Past(table.clone(), Box::new(PastScan::new(table.id, span, pin.ts)))
+                }
+            }),
+        };
+        Self { position: position.unwrap_or_else(|error| Position::Ended(Some(error))), source }
+    }
+
+    fn next(&mut self, direction: Direction) -> Result<Option<(&TableState, (Bytes, Bytes))>> {
+        let view = match &self.source {
+            Source::Snapshot(inner) => Some((&inner.view, &inner.shared.engine)),
+            Source::Transaction(_) => None,
+        };
+        let (row, table) = match (&mut self.position, &self.source, view) {
+            (Position::Transaction(scan), Source::Transaction(inner), _) => {
+                (inner.txn.lock().next(&inner.shared.engine, scan, direction)?, &scan.table)
+            }
+            (Position::Snapshot(scan), _, Some((View::Present(snapshot), engine))) => {
+                (scan.next(engine, snapshot, direction)?, &scan.table)
+            }
+            (Position::Past(table, scan), _, Some((View::Past(pin), _))) => {
+                (table.unless_dropped(scan.next(&pin.history, direction))?, &*table)
+            }
+            (Position::Ended(error), ..) => return error.take().map_or(Ok(None), Err),
+            _ => unreachable!("a position is made for its source"),
+        };
+        Ok(row.map(|row| (&**table, row)))
+    }
+}
+
+impl Drop for Walk {
+    fn drop(&mut self) {
+        if let (Position::Snapshot(scan), Source::Snapshot(inner)) = (&mut self.position, &self.source) {
+            scan.stop(&inner.shared.engine);
         }
     }
 }
 
 impl<K: Key, V: Value> Scan<K, V> {
     pub(super) fn new(source: Source, table: &Handle, span: Span) -> Self {
-        let shared = match &source {
-            Source::Transaction(inner) => &inner.shared,
-            Source::Snapshot(inner) => &inner.shared,
-        };
-        let state = shared.resolve(table).map(|table| ScanState::new(table.clone(), span)).map_err(Some);
-        Self { source, state, types: PhantomData }
+        Self { walk: Walk::new(source, table, span), types: PhantomData }
     }
 
     #[inline]
     fn advance(&mut self, direction: Direction) -> Option<Result<(K, V)>> {
-        let state = match &mut self.state {
-            Ok(state) => state,
-            Err(error) => return error.take().map(Err),
-        };
-        if let Some(row) = state.take_ready(direction) {
-            return Some(codec::decode_row(&state.table, row).inspect_err(|_| self.state = Err(None)));
+        // Rows are slow to move, so this path wraps and unwraps nothing.
+        if let Position::Snapshot(scan) = &mut self.walk.position
+            && let Some((table, (key, value))) = scan.next_in_page(direction)
+        {
+            let error = match codec::decode_value::<K, V>(table, key, value.clone()) {
+                Ok(value) => match codec::decode_key(table, key.clone()) {
+                    Ok(key) => return Some(Ok((key, value))),
+                    Err(error) => error,
+                },
+                Err(error) => codec::decode_key::<K>(table, key.clone()).err().unwrap_or(error),
+            };
+            self.walk.position = Position::Ended(Some(error));
         }
         self.fetch(direction)
     }
 
     #[inline(never)]
     fn fetch(&mut self, direction: Direction) -> Option<Result<(K, V)>> {
-        let state = self.state.as_mut().ok()?;
-        let row = self.source.next(state, direction);
-        let row = row.and_then(|row| row.map(|row| codec::decode_row(&state.table, row)).transpose());
+        if let Position::Snapshot(scan) = &mut self.walk.position
+            && let Some(row) = scan.next_read_ahead(direction)
+        {
+            let row = codec::decode_row(&scan.table, row);
+            return Some(row.inspect_err(|_| self.walk.position = Position::Ended(None)));
+        }
+        let row = self.walk.next(direction);
+        let row = row.and_then(|row| row.map(|(table, row)| codec::decode_row(table, row)).transpose());
         if !matches!(row, Ok(Some(_))) {
-            self.state = Err(None);
+            self.walk.position = Position::Ended(None);
         }
         row.transpose()
     }

@@ -1,6 +1,6 @@
 //! Copies one snapshot, with the history before it, into a new database.
 
-use super::{Engine, ScanState, SnapshotState};
+use super::{Engine, SnapshotScan, SnapshotState};
 use crate::memory::TableState;
 use crate::model::{Direction, Result, Span, Ts};
 use crate::storage::Row;
@@ -40,8 +40,8 @@ impl Engine {
         self.cover_timestamp(ts)?;
         backup::write(&path, &contents, |batch| {
             for table in &tables {
-                let mut scan = ScanState::new(table.clone(), Span::all());
-                while let Some((key, value)) = source.1.next(self, &mut scan, Direction::Forward)? {
+                let mut scan = SnapshotScan::new(table.clone(), Span::all());
+                while let Some((key, value)) = scan.next(self, &source.1, Direction::Forward)? {
                     batch.put(table.id, &key, &Row { wts: ts, value: Some(value) })?;
                 }
             }

@@ -26,7 +26,7 @@ impl Budget {
             checkpoint_at: 2 * eighth,
             stall_at: 4 * eighth - eighth / 4,
             recent_commits: (eighth / 2).max(1 << 20),
-            storage: Allowance { block_cache: 2 * eighth, recovery: 4 * eighth },
+            storage: Allowance { block_cache: 2 * eighth + eighth / 2, recovery: 4 * eighth },
         }
     }
 }

@@ -102,6 +102,7 @@ impl Engine {
             horizon: self.memory.readers.horizon(),
             tables: tables.map(|table| table.id).collect(),
             next_table: catalog.next_id,
+            ..Retention::default()
         }
     }
 }

@@ -16,6 +16,8 @@ const GRACE_SLEEP: Duration = Duration::from_millis(1);
 const TOMBSTONES_WORTH_A_CHECKPOINT: usize = 20_000;
 const DELETED_BYTES_WORTH_A_CHECKPOINT: usize = 256 << 10;
 const LONGEST_INTERVAL: Duration = Duration::from_secs(60);
+/// A page that no scan has met for this long is dropped, within as long again.
+const IDLE_PAGE_LIFE: Duration = Duration::from_secs(10);
 /// How long a commit is held up just before writers stop altogether.
 const LONGEST_SLOWDOWN: Duration = Duration::from_millis(1);
 
@@ -25,6 +27,7 @@ pub struct Checkpointer {
     last_cut: Ts,
     last_ended: Instant,
     last_took: Duration,
+    pages_aged: Instant,
 }
 
 impl Default for Checkpointer {
@@ -34,6 +37,7 @@ impl Default for Checkpointer {
             last_cut: 0,
             last_ended: Instant::now(),
             last_took: Duration::ZERO,
+            pages_aged: Instant::now(),
         }
     }
 }
@@ -142,7 +146,7 @@ impl Engine {
 
     /// One round of the checkpoint thread. Returns whether there is more to do at once.
     pub(super) fn maintain(&self) -> Result<bool> {
-        self.memory.follow_block_cache();
+        self.memory.follow_other_caches();
         let mut state = self.checkpointer.lock();
         let rested = state.last_ended.elapsed();
         let frees_space = self.memory.deleted_bytes.load(Relaxed) >= DELETED_BYTES_WORTH_A_CHECKPOINT
@@ -153,8 +157,12 @@ impl Engine {
         self.purge_dropped();
         let horizon = self.memory.readers.horizon();
         self.memory.collect_lingering(&mut state.lingering, &horizon);
-
-        self.memory.tables().iter().for_each(|table| table.forget_scans_through(horizon.oldest()));
+        let tables = self.memory.tables();
+        tables.iter().for_each(|table| table.forget_scans_through(horizon.oldest()));
+        if state.pages_aged.elapsed() >= IDLE_PAGE_LIFE {
+            state.pages_aged = Instant::now();
+            tables.iter().for_each(|table| table.pages.drop_idle());
+        }
         Ok(self.unsaved_bytes() >= self.budget.checkpoint_at)
     }
 }

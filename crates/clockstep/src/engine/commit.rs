@@ -18,6 +18,9 @@ use crate::storage::{Change, Frame, Note};
 use std::sync::Arc;
 use std::sync::atomic::Ordering::{Release, SeqCst};
 
+/// How far ahead of the intents their keys are prefetched.
+const PREFETCH_KEYS: usize = 8;
+
 /// The records on which a committer holds intents, in the order of its writes.
 #[derive(Default)]
 pub struct Intents {
@@ -153,13 +156,18 @@ impl Txn {
         intents.records.reserve_exact(missing);
         intents.newest.reserve_exact(missing);
         let writes =
-            self.work.tables.iter().flat_map(|work| work.writes.keys().map(|key| (&work.table, key)));
-        for (table, key) in writes.skip(intents.records.len()) {
+            self.work.tables.iter().flat_map(|work| work.writes.iter().map(|write| (&work.table, write)));
+        let writes = writes.skip(intents.records.len());
+        let mut prefetches = writes.clone().map(|(table, (key, _))| engine.memory.prefetch(table, key));
+        prefetches.by_ref().take(PREFETCH_KEYS).for_each(drop);
+        for (table, (key, value)) in writes {
+            prefetches.next();
             engine.memory.with_item(table, key, Need::Timestamps, |item| {
                 if let Some(other) = item.foreign_intent(owner.ts) {
                     return Err(Stop::wait(other, Awaited::Commit, Some(item.place())));
                 }
                 item.set_intent(owner);
+                value.iter().for_each(|value| item.expect_value(value));
                 intents.records.extend(item.record.cloned());
                 intents.newest.push(item.committed_wts());
                 Ok(())

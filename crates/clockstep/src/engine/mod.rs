@@ -18,6 +18,7 @@ mod scan;
 mod settling;
 mod signal;
 mod snapshot;
+mod snapshot_scan;
 #[cfg(feature = "stage")]
 pub mod stage;
 mod stats;
@@ -30,6 +31,7 @@ pub(crate) use retry::Attempts;
 pub(crate) use running::Running;
 pub(crate) use scan::ScanState;
 pub(crate) use snapshot::SnapshotState;
+pub(crate) use snapshot_scan::SnapshotScan;
 pub use stats::{HotKey, OpenTransaction, Stats};
 pub(crate) use txn::{Txn, TxnSettings};
 

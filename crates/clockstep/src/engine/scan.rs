@@ -1,20 +1,14 @@
-//! A lazy scan from both ends, for transactions and snapshots alike.
+//! A lazy scan from both ends, one key at a time, for transactions and snapshots alike.
 
 use super::Engine;
-use crate::memory::{Cursor, Item, ReadAhead, TableState};
-use crate::model::{Bytes, Direction, Result, Span, Ts};
+use crate::memory::{Cursor, Item, TableState};
+use crate::model::{Bytes, Direction, Span};
 use crate::protocol::{Decision, Stride};
-use crate::storage::{PastScan, Pin};
-use std::collections::VecDeque;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
 /// A scan that steps over this many absent keys reports them, so that they get collected.
 const NOTEWORTHY_TOMBSTONES: usize = 16;
-
-/// A scan may want only its first row, so it starts modestly.
-const FIRST_READ_AHEAD: usize = 16;
-const READ_AHEAD: usize = 128;
 
 /// Whoever scans.
 pub trait Scanner {
@@ -37,73 +31,13 @@ pub trait Scanner {
 pub struct ScanState {
     pub table: Arc<TableState>,
     /// What neither end has passed.
-    rest: Span,
+    pub(super) rest: Span,
     cursors: [Cursor; 2],
-    /// For each end, the rows that it has passed and not yet returned.
-    ahead: [VecDeque<(Bytes, Bytes)>; 2],
-    /// How many rows to take one by one before reading ahead is tried again.
-    single_steps: usize,
-    past: Option<Box<PastScan>>,
 }
 
 impl ScanState {
     pub fn new(table: Arc<TableState>, span: Span) -> Self {
-        Self {
-            table,
-            rest: span,
-            cursors: [Direction::Forward, Direction::Backward].map(Cursor::new),
-            ahead: Default::default(),
-            single_steps: 0,
-            past: None,
-        }
-    }
-
-    pub fn step_in_history(&mut self, pin: &Pin, direction: Direction) -> Result<Option<(Bytes, Bytes)>> {
-        let start = || Box::new(PastScan::new(self.table.id, self.rest.clone(), pin.ts));
-        self.table.unless_dropped(self.past.get_or_insert_with(start).next(&pin.history, direction))
-    }
-
-    /// A row that was read ahead.
-    #[inline]
-    pub fn take_ready(&mut self, direction: Direction) -> Option<(Bytes, Bytes)> {
-        self.ahead[direction as usize].pop_front()
-    }
-
-    /// The next row for a reader at `ts` that leaves no marks. `step` takes the hard cases.
-    #[inline]
-    pub fn step_ahead(
-        &mut self,
-        engine: &Engine,
-        ts: Ts,
-        direction: Direction,
-        step: impl FnOnce(&mut Self) -> Result<Option<(Bytes, Bytes)>>,
-    ) -> Result<Option<(Bytes, Bytes)>> {
-        let end = direction as usize;
-        if self.ahead[end].is_empty() {
-            self.read_ahead(engine, ts, direction);
-        }
-        if let Some(row) = self.ahead[end].pop_front() {
-            return Ok(Some(row));
-        }
-        let row = if self.rest.is_empty() { None } else { step(self)? };
-        Ok(row.or_else(|| self.ahead[1 - end].pop_back()))
-    }
-
-    fn read_ahead(&mut self, engine: &Engine, ts: Ts, direction: Direction) {
-        if self.single_steps > 0 {
-            self.single_steps -= 1;
-            return;
-        }
-        let rows = &mut self.ahead[direction as usize];
-        let count = if rows.capacity() == 0 { FIRST_READ_AHEAD } else { READ_AHEAD };
-        rows.reserve(count);
-        let mut reader = ReadAhead { ts, durable: engine.durable(), rows };
-        let taken = reader.run(&self.table, &mut self.rest, direction, count);
-        // Those between rows cost little, and may only be too new for this reader.
-        note_tombstones(engine, if rows.is_empty() { taken } else { 0 });
-        if taken == 0 {
-            self.single_steps = FIRST_READ_AHEAD;
-        }
+        Self { table, rest: span, cursors: [Direction::Forward, Direction::Backward].map(Cursor::new) }
     }
 
     /// The next row. After a wait it goes on where it stopped.
@@ -187,7 +121,7 @@ impl ScanState {
 }
 
 #[inline]
-fn note_tombstones(engine: &Engine, count: usize) {
+pub(super) fn note_tombstones(engine: &Engine, count: usize) {
     if count >= NOTEWORTHY_TOMBSTONES {
         engine.memory.tombstones_scanned.fetch_add(count, Relaxed);
         engine.request_checkpoint_if_due();

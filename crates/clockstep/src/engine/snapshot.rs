@@ -41,25 +41,23 @@ impl SnapshotState {
         })
     }
 
-    #[inline]
-    pub fn next(
+    pub(super) fn leaves_marks(&self) -> bool {
+        self.reads == SnapshotReads::Marked
+    }
+
+    pub(super) fn step(
         &self,
         engine: &Engine,
         scan: &mut ScanState,
         direction: Direction,
     ) -> Result<Option<(Bytes, Bytes)>> {
-        scan.table.check_readable(self.ticket.ts)?;
-        let step = |scan: &mut ScanState| self.durably(engine, |reader| scan.step(engine, reader, direction));
-        match self.reads {
-            SnapshotReads::Free => scan.step_ahead(engine, self.ticket.ts, direction, step),
-            SnapshotReads::Marked => step(scan),
-        }
+        self.durably(engine, |reader| scan.step(engine, reader, direction))
     }
 
     /// Shows nothing that a crash could still take back.
     #[inline]
     fn durably<T>(&self, engine: &Engine, mut request: impl FnMut(&mut Reader) -> Decision<T>) -> Result<T> {
-        let mut reader = Reader { ts: self.ticket.ts, marks: self.reads == SnapshotReads::Marked, seen: 0 };
+        let mut reader = Reader { ts: self.ticket.ts, marks: self.leaves_marks(), seen: 0 };
         let outcome = decide(engine, || request(&mut reader))?;
         engine.wait_durable(reader.seen)?;
         Ok(outcome)

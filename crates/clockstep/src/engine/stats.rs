@@ -178,7 +178,7 @@ impl Engine {
                 age: began.elapsed(),
                 label: self.labels.party(ts).label,
             }),
-            memory_bytes: (self.memory.used.read_exactly() + self.recent.bytes()) as u64
+            memory_bytes: (self.memory.bytes() + self.recent.bytes()) as u64
                 + storage.map_or(0, Storage::cached_bytes),
             disk_bytes: storage.map_or(0, Storage::disk_bytes),
         }

@@ -8,7 +8,6 @@ use super::{Counter, Memory, Record, prefetch};
 use crate::model::{Bytes, TableId, Ts};
 use crate::sync::{AtomicU64, KeyHasher, MODEL_CHECKED, RwLock};
 use crossbeam_utils::CachePadded;
-
 use std::hash::{BuildHasher, Hasher};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed, Ordering::SeqCst};
@@ -26,13 +25,15 @@ pub struct Cache {
     layouts: Box<[[AtomicUsize; 2]]>,
     /// The shard that eviction visits next.
     hand: CachePadded<AtomicUsize>,
-    /// What the block cache leaves of the budget, or more while too little can be evicted to get under that.
+    /// What blocks and pages leave of the budget, or more while too little can be evicted to get under that.
     evict_above: AtomicUsize,
     budget: usize,
-    /// What the block cache left when it was last made way for.
+    /// What they left when they were last made way for.
     last_room: AtomicUsize,
     /// Whether records have lately had to make room.
     is_full: AtomicBool,
+    /// Whether they ever had to.
+    has_overflowed: AtomicBool,
     misses: Counter,
     trimmer: Trimmer,
 }
@@ -56,6 +57,7 @@ impl Cache {
             budget,
             last_room: AtomicUsize::new(budget),
             is_full: AtomicBool::new(false),
+            has_overflowed: AtomicBool::new(false),
             misses: Counter::default(),
             trimmer: Trimmer::new(budget),
         }
@@ -81,10 +83,21 @@ impl Cache {
     }
 
     #[inline]
-    fn find(&self, (shard, tag): (usize, Tag), table: TableId, key: &[u8]) -> Option<Arc<Record>> {
+    fn prefetch_slot(&self, (shard, tag): (usize, Tag)) {
         let first_slot = tag.address(self.layouts[shard].each_ref().map(|part| part.load(Relaxed)));
         prefetch::line(first_slot);
         prefetch::line(first_slot.wrapping_add(prefetch::LINE));
+    }
+
+    /// For a key that is about to be looked up or evicted.
+    #[inline]
+    pub fn prefetch(&self, table: TableId, key: &[u8]) {
+        self.prefetch_slot(self.locate(table, key));
+    }
+
+    #[inline]
+    fn find(&self, (shard, tag): (usize, Tag), table: TableId, key: &[u8]) -> Option<Arc<Record>> {
+        self.prefetch_slot((shard, tag));
         self.shards[shard].records.read().find(tag, |record| record.is(table, key)).cloned()
     }
 
@@ -140,6 +153,7 @@ impl Memory {
             return;
         }
         cache.is_full.store(self.base.is_some(), Relaxed);
+        cache.has_overflowed.store(self.base.is_some(), Relaxed);
         let (oldest, room) = (self.readers.horizon().oldest(), self.room());
         // The first round may do no more than clear the marks of recent use.
         for _ in 0..2 * SHARDS {
@@ -161,19 +175,24 @@ impl Memory {
         self.make_room();
     }
 
-    /// Makes way for a block cache that has grown, which no record's loader notices.
-    pub fn follow_block_cache(&self) {
+    /// Makes way for blocks and pages, whose growth no record's loader notices.
+    pub fn follow_other_caches(&self) {
         let (cache, room) = (&self.cache, self.room());
         if room + cache.budget / 64 < cache.last_room.load(Relaxed) {
             cache.last_room.store(room, Relaxed);
             self.retry_eviction();
-        } else if self.used.read() < room / 8 * 7 {
+        } else if self.has_free_room() {
             cache.is_full.store(false, Relaxed);
         }
     }
 
+    pub(super) fn has_free_room(&self) -> bool {
+        self.used.read() < self.room() / 8 * 7
+    }
+
     fn room(&self) -> usize {
-        self.cache.budget.saturating_sub(self.base.as_ref().map_or(0, |base| base.cached_bytes() as usize))
+        let blocks = self.base.as_ref().map_or(0, |base| base.cached_bytes() as usize);
+        self.cache.budget.saturating_sub(blocks + self.page_bytes.load(Relaxed))
     }
 
     fn can_evict(&self, state: &mut State, oldest: Ts) -> bool {
@@ -211,11 +230,26 @@ impl Memory {
         });
     }
 
+    /// Whether rows that nobody has read should leave as soon as they are saved. They would be the next to go
+    /// anyway, and in order of key that costs a fraction. The room is for the next checkpoint's rows.
+    pub(super) fn is_crowded(&self) -> bool {
+        self.cache.has_overflowed.load(Relaxed) && self.used.read() > self.room() / 2
+    }
+
+    pub(super) fn evict_if_unused(&self, record: &Record, state: &mut State, oldest: Ts) {
+        if !state.referenced && !state.evicted && self.can_evict(state, oldest) {
+            self.evict_one(record, state, oldest);
+        }
+    }
+
     /// Evicts a deleted key if that loses nothing, not even an exact read timestamp.
     pub(super) fn evict_if_void(&self, record: &Record, state: &mut State, oldest: Ts) {
-        if !(self.can_evict(state, oldest) && is_void(state, oldest) && state.rts <= oldest) {
-            return;
+        if self.can_evict(state, oldest) && is_void(state, oldest) && state.rts <= oldest {
+            self.evict_one(record, state, oldest);
         }
+    }
+
+    fn evict_one(&self, record: &Record, state: &mut State, oldest: Ts) {
         let (shard, tag) = self.cache.locate(record.table, &record.key);
         self.cache.change(shard, |records| {
             self.evict(shard, record, state, oldest);

@@ -34,15 +34,35 @@ pub struct Version {
     /// The largest timestamp that read it.
     pub rts: Ts,
     pub value: Value,
-    /// Nobody may be told of it before the log is durable up to here.
-    pub lsn: Lsn,
-    /// A checkpoint has taken it.
-    pub saved: bool,
+    /// Its place in the log, and `SAVED`.
+    stored: u64,
 }
+
+/// It shares a word so that a pair of versions is small enough for glibc to free without a lock.
+const SAVED: u64 = 1 << 63;
 
 impl Version {
     pub fn committed(wts: Ts, value: Value, lsn: Lsn) -> Self {
-        Self { wts, rts: 0, value, lsn, saved: false }
+        Self { wts, rts: 0, value, stored: lsn }
+    }
+
+    pub fn from_base(wts: Ts, rts: Ts, value: Value) -> Self {
+        Self { wts, rts, value, stored: SAVED }
+    }
+
+    /// Nobody may be told of it before the log is durable up to here.
+    #[inline]
+    pub fn lsn(&self) -> Lsn {
+        self.stored & !SAVED
+    }
+
+    /// Whether a checkpoint has taken it.
+    pub fn is_saved(&self) -> bool {
+        self.stored & SAVED != 0
+    }
+
+    pub fn set_saved(&mut self) {
+        self.stored |= SAVED;
     }
 }
 
@@ -92,7 +112,7 @@ impl Chain {
 
     /// Drops the superseded versions that readers can find in the base store.
     pub fn trim_saved(&mut self) {
-        let saved = self.0.iter().take_while(|version| version.saved).count();
+        let saved = self.0.iter().take_while(|version| version.is_saved()).count();
         self.0.drain(..saved.saturating_sub(1));
         self.shrink();
     }
@@ -139,7 +159,7 @@ mod tests {
     #[test]
     fn trimming_keeps_the_version_that_the_next_checkpoint_may_save_as_superseded() {
         let mut chain = chain(&[10, 20, 30]);
-        chain.versions_mut()[..2].iter_mut().for_each(|version| version.saved = true);
+        chain.versions_mut()[..2].iter_mut().for_each(Version::set_saved);
         chain.trim_saved();
         assert_eq!(timestamps(&chain), [20, 30]);
     }

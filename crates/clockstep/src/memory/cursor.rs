@@ -4,14 +4,14 @@
 //! store, opened afterwards, has it.
 
 use super::record::{Need, State};
-use super::{Item, Memory, Record, TableState};
+use super::table::LARGEST_BATCH;
+use super::{Item, Memory, Record, TableState, prefetch};
 use crate::model::{Bytes, Direction, Result, Span, Ts};
 use crate::storage::{BaseScan, Row};
 use std::collections::VecDeque;
 use std::sync::Arc;
 
 const FIRST_BATCH: usize = 4;
-const LARGEST_BATCH: usize = 128;
 
 /// It does not know its position: each call says what is left of the span.
 pub struct Cursor {
@@ -97,6 +97,21 @@ impl Cursor {
         Ok(rest.contains(entry.key()).then_some(entry))
     }
 
+    /// Visits the first key in `rest` and takes it off, unless there is none.
+    pub fn visit_next<T>(
+        &mut self,
+        memory: &Memory,
+        table: &Arc<TableState>,
+        rest: &mut Span,
+        visit: impl FnOnce(&mut Item) -> T,
+    ) -> Result<Option<T>> {
+        let direction = self.direction;
+        let Some(entry) = self.peek(memory, table, rest)? else { return Ok(None) };
+        let outcome = entry.with_item(memory, table, visit)?;
+        rest.skip_past(direction, entry.key().clone());
+        Ok(Some(outcome))
+    }
+
     /// After an error, so that another try cannot skip what failed.
     fn forget(&mut self) {
         *self = Self { known_through: self.known_through, ..Self::new(self.direction) };
@@ -104,7 +119,10 @@ impl Cursor {
 
     fn refill(&mut self, memory: &Memory, table: &TableState, rest: &Span) -> Result<()> {
         self.insertions_seen = table.insertions();
-        table.fetch(rest, self.direction, self.batch, &mut self.records);
+        table.with_records(rest, self.direction, self.batch, |records| {
+            records.iter().copied().for_each(prefetch::record);
+            self.records.extend(records.iter().copied().cloned());
+        });
         self.records_end = self.records.len() < self.batch;
         self.batch = (self.batch * 4).min(LARGEST_BATCH);
         if let Some(base) = &memory.base

@@ -53,7 +53,6 @@ impl Installer<'_> {
 
     /// Turns the caller's intent into a version.
     pub fn install(&mut self, record: Arc<Record>, wts: Ts, value: Option<Bytes>, lsn: Lsn) {
-        value.iter().for_each(|value| self.memory.cache.note_value(&record, value));
         let mut state = record.state.lock();
         if value.is_none() {
             self.memory.deleted_bytes.fetch_add(record.key.len() + state.chain.newest().value.len(), Relaxed);
@@ -64,7 +63,9 @@ impl Installer<'_> {
                 .take()
                 .and_then(|owner| state.drafts.remove(&owner))
                 .map_or(0, |draft| draft.rts);
-            state.chain.insert(Version { rts, ..Version::committed(wts, value.into(), lsn) });
+            let mut version = Version::committed(wts, value.into(), lsn);
+            version.rts = rts;
+            state.chain.insert(version);
             std::mem::replace(&mut state.dirty, true)
         });
         drop(state);

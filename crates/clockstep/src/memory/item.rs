@@ -1,6 +1,6 @@
 //! A latched key, as protocols see it.
 
-use super::chain::{Value, Version};
+use super::chain::Value;
 use super::drafts::Draft;
 use super::record::State;
 use super::{Memory, Owner, Record, TableState};
@@ -92,12 +92,11 @@ impl Item<'_> {
     /// The committed value at `ts`.
     #[inline]
     pub fn read_at(&mut self, ts: Ts) -> Result<Found> {
-        match self.state.chain.at(ts) {
-            Some(Version { value: Value::Present(value), lsn, .. }) => {
-                Ok(Found { value: Some(value.clone()), lsn: *lsn })
-            }
-            Some(Version { value: Value::Absent, lsn, .. }) => Ok(Found { value: None, lsn: *lsn }),
-            _ => self.fetch(ts),
+        let Some(version) = self.state.chain.at(ts) else { return self.fetch(ts) };
+        match &version.value {
+            Value::Present(value) => Ok(Found { value: Some(value.clone()), lsn: version.lsn() }),
+            Value::Absent => Ok(Found { value: None, lsn: version.lsn() }),
+            Value::OnDisk(_) => self.fetch(ts),
         }
     }
 
@@ -127,6 +126,14 @@ impl Item<'_> {
     pub fn set_intent(&mut self, owner: &Arc<Owner>) {
         self.index();
         self.state.intent = Some(owner.clone());
+        if !std::mem::replace(&mut self.state.in_no_page, true) {
+            self.table.pages.spoil_over(self.key);
+        }
+    }
+
+    /// Lets reads prefetch the value that is about to be installed. The key's slot is at hand only now.
+    pub fn expect_value(&self, value: &Bytes) {
+        self.record.into_iter().for_each(|record| self.memory.cache.note_value(record, value));
     }
 
     /// Gives the owner's draft its earlier value, or takes it away if it had none. Returns whether

@@ -13,6 +13,7 @@ mod inspect;
 mod install;
 mod item;
 mod owner;
+mod pages;
 mod prefetch;
 mod range_marks;
 mod read_ahead;
@@ -28,6 +29,7 @@ mod tests;
 pub(crate) use cursor::Cursor;
 pub(crate) use item::{Found, Item};
 pub(crate) use owner::{Owner, Wait};
+pub(crate) use pages::{Packer, PageRows, Piece};
 pub(crate) use range_marks::RangeMarks;
 pub(crate) use read_ahead::ReadAhead;
 pub(crate) use readers::{Readers, Ticket};
@@ -43,7 +45,7 @@ use cache::Cache;
 use crossbeam_utils::CachePadded;
 use std::collections::BTreeMap;
 use std::sync::Arc;
-use std::sync::atomic::AtomicUsize;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use stripe::{Gauge, Striped};
 
 pub(crate) struct Memory {
@@ -59,6 +61,9 @@ pub(crate) struct Memory {
     /// The size of all records, and of the dirty ones.
     pub used: Gauge,
     pub dirty: Gauge,
+    /// The size of all pages. No scan starts to pack beyond the limit.
+    page_bytes: Arc<AtomicUsize>,
+    most_page_bytes: usize,
     /// Since the last checkpoint, which frees the one and unlinks the other.
     pub deleted_bytes: CachePadded<AtomicUsize>,
     pub tombstones_scanned: CachePadded<AtomicUsize>,
@@ -76,9 +81,16 @@ impl Memory {
             written: Striped::default(),
             used: Gauge::new(budget / 32),
             dirty: Gauge::new(budget / 32),
+            page_bytes: Arc::default(),
+            most_page_bytes: budget / 3,
             deleted_bytes: Default::default(),
             tombstones_scanned: Default::default(),
         }
+    }
+
+    /// Of records and pages.
+    pub fn bytes(&self) -> usize {
+        self.used.read_exactly() + self.page_bytes.load(Relaxed)
     }
 
     pub fn add_table(&self, table: &Arc<TableState>) {
@@ -97,6 +109,11 @@ impl Memory {
 
     pub fn tables(&self) -> Vec<Arc<TableState>> {
         self.tables.read().values().cloned().collect()
+    }
+
+    #[inline]
+    pub fn prefetch(&self, table: &TableState, key: &[u8]) {
+        self.cache.prefetch(table.id, key);
     }
 
     /// Latches the key, loading it first if need be.
@@ -150,7 +167,7 @@ impl Memory {
             if state.chain.versions().is_empty() {
                 self.load(table, record, &mut state, need)?;
             }
-            state.referenced = true;
+            state.referenced |= need == Need::Value;
             state.drafts.drop_aborted();
             let outcome = visit(&mut Item {
                 memory: self,

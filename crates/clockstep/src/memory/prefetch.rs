@@ -22,6 +22,11 @@ pub fn allocation(address: usize) {
 }
 
 #[inline]
+pub fn item<T>(item: &T) {
+    line(std::ptr::from_ref(item).addr());
+}
+
+#[inline]
 pub fn record(record: &Arc<Record>) {
     const COUNTS: usize = 2 * size_of::<usize>();
     let start = Arc::as_ptr(record).addr() - COUNTS;

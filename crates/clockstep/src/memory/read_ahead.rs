@@ -1,16 +1,14 @@
 //! Reads a run of rows at one timestamp straight from the ordered index, for a reader that leaves no marks.
 
 use super::chain::Value;
+use super::table::LARGEST_BATCH;
 use super::{Record, TableState, prefetch};
 use crate::model::{Bytes, Direction, Lsn, Span, Ts};
-use smallvec::SmallVec;
 use std::collections::VecDeque;
 use std::sync::Arc;
 
 /// So that a scan does not keep many large values from being evicted.
 const MOST_BYTES: usize = 256 << 10;
-
-const MOST_ROWS: usize = 128;
 
 pub struct ReadAhead<'a> {
     pub ts: Ts,
@@ -20,32 +18,32 @@ pub struct ReadAhead<'a> {
 }
 
 impl ReadAhead<'_> {
+    pub const MOST_ROWS: usize = LARGEST_BATCH;
+
     /// Takes up to `count` keys off one end of `rest`, and returns how many. It stops at anything that
     /// needs a wait or the disk.
     pub fn run(&mut self, table: &TableState, rest: &mut Span, direction: Direction, count: usize) -> usize {
-        let Some(bounds) = rest.key_bounds() else { return 0 };
-        let ordered = table.ordered.read();
-        // Under the lock, which eviction needs to take a key out.
         if table.has_evicted_after(0) {
             return 0;
         }
-        let found = ordered.range::<Bytes, _>(bounds).map(|(_, record)| record);
-        let mut records = SmallVec::<[_; MOST_ROWS]>::new();
-        match direction {
-            Direction::Forward => records.extend(found.take(count)),
-            Direction::Backward => records.extend(found.rev().take(count)),
-        }
-        let taken = self.take(&records);
-        if taken == records.len() && taken < count {
-            rest.start = rest.end.clone();
-        } else if let Some(last) = records[..taken].last() {
-            rest.skip_past(direction, last.key.clone());
-        }
-        taken
+        table.with_records(&rest.clone(), direction, count, |records| {
+            // Again under the lock, which eviction needs to take a key out.
+            if table.has_evicted_after(0) {
+                return 0;
+            }
+            let taken = self.take(records);
+            if taken == records.len() && taken < count {
+                rest.start = rest.end.clone();
+            } else if let Some(last) = records[..taken].last() {
+                rest.skip_past(direction, last.key.clone());
+            }
+            taken
+        })
     }
 
     fn take(&mut self, records: &[&Arc<Record>]) -> usize {
         prefetch::first(records);
+        self.rows.reserve(records.len());
         let mut bytes = 0;
         for (taken, record) in records.iter().enumerate() {
             prefetch::ahead(&records[taken..]);
@@ -66,7 +64,7 @@ impl ReadAhead<'_> {
             return None;
         }
         state.referenced = true;
-        match &state.chain.at(self.ts).filter(|version| version.lsn <= self.durable)?.value {
+        match &state.chain.at(self.ts).filter(|version| version.lsn() <= self.durable)?.value {
             Value::Present(value) => Some(Some(value.clone())),
             Value::Absent => Some(None),
             Value::OnDisk(_) => None,

@@ -36,7 +36,9 @@ pub(super) struct State {
     pub dirty: bool,
     /// It is in its table's ordered index, as every record that is written must be.
     pub indexed: bool,
-    /// It was used since eviction last passed.
+    /// No page holds its key, so a committer need not look for one.
+    pub in_no_page: bool,
+    /// It was read since eviction last passed.
     pub referenced: bool,
     /// It has left the cache. Whoever still holds it must look the key up again.
     pub evicted: bool,
@@ -52,7 +54,7 @@ impl State {
             Some(Row { wts, value }) => (wts, value.into()),
             None => (0, Value::Absent),
         };
-        self.chain.insert(Version { rts, saved: true, ..Version::committed(wts, value, 0) });
+        self.chain.insert(Version::from_base(wts, rts, value));
         self.rts = rts;
     }
 

@@ -45,7 +45,7 @@ impl Memory {
             let mut state = record.state.lock();
             for version in state.chain.versions_mut().iter_mut().rev().filter(|version| version.wts <= cut) {
                 versions.push(version.clone());
-                version.saved = true;
+                version.set_saved();
             }
             drop(state);
             self.save_versions(record, versions.drain(..), horizon, batch)?;
@@ -62,16 +62,17 @@ impl Memory {
     ) -> Result<()> {
         let Some(newest) = newest_first.next() else { return Ok(()) };
         let mut until = newest.wts;
-        if !newest.saved && newest.value == Value::Absent && newest.wts <= horizon.oldest() {
+        if !newest.is_saved() && newest.value == Value::Absent && newest.wts <= horizon.oldest() {
             batch.erase(record.table, &record.key)?;
-        } else if !newest.saved {
+        } else if !newest.is_saved() {
             batch.put(record.table, &record.key, &self.row(record, newest)?)?;
         }
         // That a key did not exist yet needs no row.
         for version in newest_first.filter(|version| version.wts > 0) {
             let wts = version.wts;
             if horizon.needs(wts, until) {
-                batch.supersede(record.table, &record.key, &self.row(record, version)?, until)?;
+                let (row, readers) = (self.row(record, version)?, horizon.readers_of(wts, until));
+                batch.supersede(record.table, &record.key, &row, until, readers)?;
             }
             until = wts;
         }
@@ -91,21 +92,27 @@ impl Memory {
     pub fn release(&self, dirty: DirtyRecords, lingering: &mut Lingering) {
         let horizon = self.readers.horizon();
         self.revisit(lingering, &horizon);
-        let mut still_dirty = Vec::new();
+        let (mut still_dirty, is_crowded) = (Vec::new(), self.is_crowded());
         let mut records = dirty.0.into_iter();
         while let Some(record) = records.next() {
-            records.as_slice().get(prefetch::DISTANCE).into_iter().for_each(prefetch::record);
+            prefetch::ahead(records.as_slice());
+            if is_crowded && let Some(near) = records.as_slice().get(prefetch::DISTANCE) {
+                self.cache.prefetch(near.table, &near.key);
+            }
             let mut state = record.state.lock();
             state.account(self, &record.key, |state| {
                 state.chain.prune(&horizon);
                 state.dirty =
-                    self.base.is_some() && state.chain.versions().iter().any(|version| !version.saved);
+                    self.base.is_some() && state.chain.versions().iter().any(|version| !version.is_saved());
                 if self.base.is_some() && !state.is_being_written() {
                     state.chain.trim_saved();
                 }
             });
             let (dirty, is_tidy) =
                 (state.dirty, matches!(state.chain.versions(), [only] if only.value != Value::Absent));
+            if is_tidy && is_crowded {
+                self.evict_if_unused(&record, &mut state, horizon.oldest());
+            }
             drop(state);
             if dirty {
                 still_dirty.push(record);

@@ -1,15 +1,19 @@
 //! A table's part of memory: the order of its keys, and the ranges that were scanned.
 
+use super::pages::Pages;
 use super::{RangeMarks, Readers, Record};
 use crate::model::{Bytes, Direction, Error, ErrorKind, Place, Result, Span, TableId, Ts};
 use crate::sync::{AtomicBool, AtomicU64, Mutex, RwLock};
 use crossbeam_utils::CachePadded;
-use std::collections::{BTreeMap, VecDeque};
+use smallvec::SmallVec;
+use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::SeqCst;
 
 /// Beyond this, a table's range marks are merged.
 const RANGE_MARK_BYTES: usize = 128 << 10;
+/// The most records that a scan takes from the ordered index at once.
+pub(super) const LARGEST_BATCH: usize = 128;
 
 pub struct TableState {
     pub id: TableId,
@@ -23,11 +27,12 @@ pub struct TableState {
     /// The newest write among the rows that are only in the base store. Zero if there are none.
     newest_evicted: AtomicU64,
     /// The records that have been written. A scan merges them with the base store.
-    pub(super) ordered: CachePadded<RwLock<BTreeMap<Bytes, Arc<Record>>>>,
+    ordered: CachePadded<RwLock<BTreeMap<Bytes, Arc<Record>>>>,
     /// Counts insertions into `ordered`, so that a scan can tell that it may have missed one.
-    insertions: AtomicU64,
+    insertions: CachePadded<AtomicU64>,
     /// The read timestamps of the keys that are not in `ordered`.
-    scanned: Mutex<RangeMarks>,
+    scanned: CachePadded<Mutex<RangeMarks>>,
+    pub pages: CachePadded<Pages>,
 }
 
 impl TableState {
@@ -40,8 +45,9 @@ impl TableState {
             followed: AtomicBool::new(false),
             newest_evicted: AtomicU64::new(newest_stored),
             ordered: Default::default(),
-            insertions: AtomicU64::new(0),
-            scanned: Mutex::default(),
+            insertions: Default::default(),
+            scanned: Default::default(),
+            pages: Default::default(),
         })
     }
 
@@ -110,21 +116,26 @@ impl TableState {
         self.insertions.load(SeqCst)
     }
 
-    /// Appends the first `count` indexed records that a scan of `span` meets.
-    pub(super) fn fetch(
+    /// Shows `visit` the first `count` indexed records that a scan of `span` meets. No key enters or
+    /// leaves the index meanwhile, and latches may only be tried.
+    #[inline]
+    pub(super) fn with_records<T>(
         &self,
         span: &Span,
         direction: Direction,
         count: usize,
-        out: &mut VecDeque<Arc<Record>>,
-    ) {
-        let Some(bounds) = span.key_bounds() else { return };
+        visit: impl FnOnce(&[&Arc<Record>]) -> T,
+    ) -> T {
         let ordered = self.ordered.read();
-        let records = ordered.range::<Bytes, _>(bounds).map(|(_, record)| record.clone());
-        match direction {
-            Direction::Forward => out.extend(records.take(count)),
-            Direction::Backward => out.extend(records.rev().take(count)),
+        let mut records = SmallVec::<[_; LARGEST_BATCH]>::new();
+        if let Some(bounds) = span.key_bounds() {
+            let found = ordered.range::<Bytes, _>(bounds).map(|(_, record)| record);
+            match direction {
+                Direction::Forward => records.extend(found.take(count)),
+                Direction::Backward => records.extend(found.rev().take(count)),
+            }
         }
+        visit(&records)
     }
 
     /// Notes that every key in the span that is not indexed was read at `ts`.
@@ -145,5 +156,6 @@ impl TableState {
     /// Frees what a lingering handle would otherwise keep.
     pub(super) fn clear(&self) {
         self.ordered.write().clear();
+        self.pages.clear();
     }
 }

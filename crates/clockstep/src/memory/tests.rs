@@ -1,7 +1,7 @@
 //! Moments that threads reach only by chance.
 
 use super::*;
-use crate::model::{Bytes, TimestampSource, Ts};
+use crate::model::{Bytes, Direction, Edge, Span, TimestampSource, Ts};
 use crate::storage::{Allowance, Setup, Storage};
 
 struct Fixture {
@@ -83,4 +83,82 @@ fn values_fetched_into_records_that_writers_loaded_stay_within_the_budget() {
         assert_eq!(fixture.read(&[key], Ts::MAX), value);
         assert!(fixture.memory.used.read() <= 1 << 20, "after key {key}");
     }
+}
+
+#[test]
+fn once_the_cache_has_overflowed_a_checkpoint_keeps_only_the_rows_that_were_read() {
+    let (fixture, value) = (Fixture::new(1 << 20), [7; 16 << 10]);
+    (0..100).for_each(|key| fixture.commit(&[key], &value));
+    assert_eq!(fixture.read(&[42], Ts::MAX), value);
+    fixture.checkpoint();
+    assert_eq!(fixture.memory.bytes() / value.len(), 1);
+    (0..100).for_each(|key| assert_eq!(fixture.read(&[key], Ts::MAX), value));
+}
+
+impl Fixture {
+    /// Packs the rows `0..100` as a snapshot at `ts` would after reading them.
+    fn pack(&self, ts: Ts) {
+        let mut packer = Packer::new(&self.memory, &self.table, &Span::all(), ts).unwrap();
+        (0..100).for_each(|key| {
+            assert!(packer.push(&self.memory, &self.table, &([key][..].into(), Bytes::default())))
+        });
+        packer.finish(&self.memory, &self.table, Edge::End);
+    }
+
+    fn has_page_at(&self, ts: Ts) -> bool {
+        matches!(self.table.pages.take(&mut Span::all(), Direction::Forward, ts), Piece::Page(_))
+    }
+
+    /// With an open snapshot after them.
+    fn with_rows() -> (Self, Ts) {
+        let fixture = Self::new(1 << 20);
+        (0..100).for_each(|key| fixture.commit(&[key], b""));
+        let ts = fixture.begin().ts;
+        (fixture, ts)
+    }
+}
+
+#[test]
+fn a_page_serves_later_snapshots_until_a_commit_into_its_span_begins() {
+    for key in [50, 200] {
+        let (fixture, ts) = Fixture::with_rows();
+        fixture.pack(ts);
+        assert_eq!([ts - 1, ts, ts + 1].map(|ts| fixture.has_page_at(ts)), [false, true, true]);
+        fixture.intend(&[key], fixture.begin().ts);
+        assert!(!fixture.has_page_at(ts + 9), "key {key}");
+        assert_eq!(fixture.memory.page_bytes.load(Relaxed), 0);
+    }
+}
+
+#[test]
+fn no_page_is_made_of_rows_that_a_commit_has_reached_since_they_were_read() {
+    let changes: [fn(&Fixture, &[u8]); 3] = [
+        |fixture, key| drop(fixture.intend(key, fixture.begin().ts)),
+        |fixture, key| fixture.commit(key, b"new"),
+        |fixture, key| {
+            fixture.commit(key, b"new");
+            fixture.checkpoint();
+            fixture.memory.evict_table(fixture.table.id);
+        },
+    ];
+    for (number, change) in changes.iter().enumerate() {
+        for key in [50, 200] {
+            let (fixture, ts) = Fixture::with_rows();
+            change(&fixture, &[key]);
+            fixture.pack(ts);
+            assert!(!fixture.has_page_at(ts + 9), "change {number} of key {key}");
+        }
+    }
+}
+
+#[test]
+fn a_page_stays_for_as_long_as_scans_meet_it() {
+    let (fixture, ts) = Fixture::with_rows();
+    fixture.pack(ts);
+    for _ in 0..3 {
+        fixture.table.pages.drop_idle();
+        assert!(fixture.has_page_at(ts));
+    }
+    (0..2).for_each(|_| fixture.table.pages.drop_idle());
+    assert!(!fixture.has_page_at(ts));
 }

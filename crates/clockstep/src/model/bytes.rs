@@ -77,12 +77,29 @@ impl Borrow<[u8]> for Bytes {
 
 impl From<&[u8]> for Bytes {
     /// Copies the bytes.
-    #[inline]
+    #[inline(always)]
     fn from(bytes: &[u8]) -> Self {
+        if bytes.len() > INLINE {
+            return Self(Held::Shared(bytes.into()));
+        }
         let mut inline = [0; INLINE];
-        let Some(start) = inline.get_mut(..bytes.len()) else { return Self(Held::Shared(bytes.into())) };
-        start.copy_from_slice(bytes);
+        for (number, word) in inline.as_chunks_mut().0.iter_mut().enumerate() {
+            *word = word_at(bytes, 8 * number).to_le_bytes();
+        }
         Self(Held::Inline(bytes.len() as u32, inline))
+    }
+}
+
+/// Eight bytes from `start` on, with zeros beyond the end. It works in registers: a move of what
+/// `memcpy` has just written stalls the processor.
+#[inline(always)]
+fn word_at(bytes: &[u8], start: usize) -> u64 {
+    let rest = bytes.get(start..).unwrap_or_default();
+    match (rest.first_chunk(), bytes.last_chunk()) {
+        (Some(word), _) => u64::from_le_bytes(*word),
+        _ if rest.is_empty() => 0,
+        (None, Some(last)) => u64::from_le_bytes(*last) >> (8 * (8 - rest.len())),
+        (None, None) => rest.iter().rfold(0, |word, &byte| word << 8 | u64::from(byte)),
     }
 }
 
@@ -161,6 +178,12 @@ mod tests {
             assert_eq!(Bytes::from(&a[..]), a);
             assert_eq!(Bytes::from(&a[..]).cmp(&b[..].into()), a.cmp(b), "{a:?} against {b:?}");
         }
+    }
+
+    #[test]
+    fn every_byte_keeps_its_place_at_every_length() {
+        let all = Vec::from_iter(1..=INLINE as u8 + 9);
+        (0..=all.len()).for_each(|len| assert_eq!(*Bytes::from(&all[..len]), all[..len]));
     }
 
     #[test]

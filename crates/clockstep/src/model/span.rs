@@ -30,19 +30,18 @@ impl Edge {
             Self::End => 0,
         }
     }
-
-    fn rank(&self) -> (bool, &[u8], bool) {
-        match self {
-            Self::Before(key) => (false, key, false),
-            Self::After(key) => (false, key, true),
-            Self::End => (true, &[], false),
-        }
-    }
 }
 
 impl Ord for Edge {
+    #[inline]
     fn cmp(&self, other: &Self) -> Ordering {
-        self.rank().cmp(&other.rank())
+        let is_after = |edge: &Self| matches!(edge, Self::After(_));
+        match (self, other) {
+            (Self::End, _) | (_, Self::End) => matches!(self, Self::End).cmp(&matches!(other, Self::End)),
+            (Self::Before(a) | Self::After(a), Self::Before(b) | Self::After(b)) => {
+                a.cmp(b).then(is_after(self).cmp(&is_after(other)))
+            }
+        }
     }
 }
 
@@ -67,6 +66,7 @@ impl Direction {
         }
     }
 
+    #[inline]
     pub fn next<I: DoubleEndedIterator>(self, mut items: I) -> Option<I::Item> {
         match self {
             Self::Forward => items.next(),
@@ -153,6 +153,14 @@ impl Span {
         match direction {
             Direction::Forward => Self { start: self.start.clone(), end: Edge::After(key.clone()) },
             Direction::Backward => Self { start: Edge::Before(key.clone()), end: self.end.clone() },
+        }
+    }
+
+    /// Takes off and returns the part that a scan crosses to reach `edge`.
+    pub fn split_off(&mut self, direction: Direction, edge: Edge) -> Self {
+        match direction {
+            Direction::Forward => Self { start: std::mem::replace(&mut self.start, edge.clone()), end: edge },
+            Direction::Backward => Self { end: std::mem::replace(&mut self.end, edge.clone()), start: edge },
         }
     }
 

@@ -2,7 +2,7 @@
 
 use super::{Access, Awaited, Decision, Stop, Visible};
 use crate::memory::{Cursor, Item, Memory, Need, Owner, RangeMarks, Record, TableState};
-use crate::model::{Bytes, Conflict, Direction, Isolation, Place, Result, Rule, Span, TableId, Ts, limits};
+use crate::model::{Bytes, Conflict, Isolation, Place, Result, Rule, Span, TableId, Ts, limits};
 use smallvec::SmallVec;
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -154,10 +154,8 @@ impl Work {
             for span in read_ranges.spans() {
                 table.mark_scanned(&span, ts, &memory.readers);
                 let (mut cursor, mut rest) = (Cursor::changes_after(self.ts()), span.clone());
-                while let Some(entry) = cursor.peek(memory, table, &rest)? {
-                    entry.with_item(memory, table, |item| revisit(item, Some(&span)))??;
-                    rest.skip_past(Direction::Forward, entry.key().clone());
-                }
+                let revisit = |item: &mut Item| revisit(item, Some(&span));
+                while cursor.visit_next(memory, table, &mut rest, revisit)?.transpose()?.is_some() {}
             }
         }
         Ok(())

@@ -29,7 +29,7 @@ use log::{Log, segment};
 use manifest::{Manifest, TableEntry};
 use std::collections::BTreeMap;
 use std::sync::Arc;
-use std::sync::atomic::Ordering::SeqCst;
+use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 use tree::Tree;
 
 const LOG_DIRECTORY: &str = "log";
@@ -60,6 +60,7 @@ pub(crate) struct Storage {
     dropped_bytes: AtomicU64,
     /// The log before this position is in the base store.
     checkpointed: AtomicU64,
+    interrupted: Arc<AtomicBool>,
     /// Last, so that the lock is held until the files are closed.
     directory: Directory,
 }
@@ -178,8 +179,9 @@ impl Storage {
         retention: impl Fn() -> Retention,
         history_complete: Ts,
     ) -> Result<bool> {
+        let retention = || Retention { interrupted: self.interrupted.clone(), ..retention() };
         let mut step = || {
-            let more = compactor.step(&self.base, &retention)?;
+            let more = compactor.step(&self.base, retention)?;
             let Some(history) = &self.history else { return Ok(more) };
             history.expire(retention(), history_complete, |start| {
                 self.update_manifest(|manifest| {
@@ -189,15 +191,14 @@ impl Storage {
             Ok(history.compact_step(Some(retention()))? || more)
         };
         self.health.guard(|| match step() {
-            Err(_) if self.base.is_interrupted() => Ok(false),
+            Err(_) if self.interrupted.load(SeqCst) => Ok(false),
             outcome => outcome,
         })
     }
 
     /// Makes the running compaction, and all later ones, give up.
     pub fn interrupt_compaction(&self) {
-        self.base.interrupt_compaction();
-        self.history.iter().for_each(|history| history.interrupt_compaction());
+        self.interrupted.store(true, SeqCst);
     }
 
     fn trees(&self) -> impl Iterator<Item = &Tree> + Clone {

@@ -87,6 +87,7 @@ impl Storage {
             clock_lease: AtomicU64::new(manifest.clock_lease),
             dropped_bytes: AtomicU64::new(0),
             checkpointed: AtomicU64::new(0),
+            interrupted: Arc::default(),
             manifest: Mutex::new(manifest),
             directory,
         })

@@ -75,6 +75,12 @@ impl Handles {
         Observed { name, began, ended: tick(), events: events.unwrap() }
     }
 
+    /// It can leave a page behind, or read from one.
+    fn scan(&self) -> Observed {
+        let (began, rows) = (tick(), collect(self.db.snapshot().unwrap().iter(&self.rows)).unwrap());
+        Observed { name: u8::MAX, began, ended: tick(), events: vec![Event::Saw(0, KEYS, rows)] }
+    }
+
     /// Reads twice, so that it can lose its versions in between.
     fn snapshot(&self) -> Observed {
         let (began, snapshot) = (tick(), self.db.snapshot().unwrap());
@@ -164,14 +170,15 @@ pub fn run(protocol: Protocol, seed: u64) {
         let (handles, programs) =
             (handles.clone(), Vec::from_iter((0..rng.u8(1..=2)).map(|_| draw_calls(&mut rng))));
         thread::spawn(move || {
-            Vec::from_iter((name..).zip(&programs).map(|(name, calls)| handles.transact(name, calls)))
+            let transactions = (name..).zip(&programs).map(|(name, calls)| handles.transact(name, calls));
+            Vec::from_iter(transactions.chain((name == 5).then_some(&handles).into_iter().map(Handles::scan)))
         })
     }));
     let (db, checkpoints) = (handles.db.clone(), rng.u8(..3));
     threads.push(thread::spawn(move || {
         (0..checkpoints).flat_map(|_| db.checkpoint().map(|()| None).unwrap()).collect()
     }));
-    threads.push(thread::spawn(move || vec![handles.snapshot()]));
+    threads.push(thread::spawn(move || vec![handles.snapshot(), handles.scan()]));
 
     let (first, mut observed) = (threads.remove(0), Vec::new());
     observed.extend(first.join().unwrap());

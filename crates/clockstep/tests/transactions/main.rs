@@ -11,6 +11,7 @@ mod model;
 mod phantoms;
 mod priority;
 mod refresh;
+mod repeated_scans;
 mod rollback;
 mod scans;
 mod support;

@@ -3,7 +3,8 @@
 use clockstep::{
     Bytes, Database, Durability, Error, ErrorKind, Options, Protocol, Result, Table, Transaction,
 };
-use std::{fmt::Debug, ops::Deref, panic::resume_unwind, sync::Barrier, thread};
+use fastrand::Rng;
+use std::{env, fmt::Debug, ops::Deref, panic::resume_unwind, sync::Barrier, thread};
 use tempfile::TempDir;
 
 pub const MOST_ATTEMPTS: usize = 10;
@@ -70,6 +71,15 @@ impl Deref for Store {
     fn deref(&self) -> &Database {
         &self.db
     }
+}
+
+pub fn for_each_seed(rounds: u64, round: impl Fn(&mut Rng) -> Result<()>) -> Result<()> {
+    let setting = |name, default| env::var(name).map_or(default, |value| value.parse().expect(name));
+    let first: u64 = setting("CLOCKSTEP_SEED", 0);
+    (0..setting("CLOCKSTEP_ROUNDS", rounds)).map(|round| first.wrapping_add(round)).try_for_each(|seed| {
+        println!("CLOCKSTEP_SEED={seed}");
+        round(&mut Rng::with_seed(seed))
+    })
 }
 
 /// Several at once, since much of the time goes into waiting for the disk and for lock time-outs.

@@ -3,6 +3,7 @@
 use super::Base;
 use super::garbage::Retention;
 use crate::model::{Horizon, Result, Ts};
+use std::collections::BTreeSet;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
 
@@ -15,8 +16,9 @@ pub struct Compactor {
     /// Delete markers that the last full compaction kept for old readers, and when they expire.
     marker_bytes: u64,
     markers_expire: Ts,
-    /// The readers for whom `superseded` has been kept since it was last compacted.
-    superseded_readers: Vec<Ts>,
+    /// The readers for whom `superseded` is kept, and whether one has ended since it was last compacted.
+    superseded_readers: BTreeSet<Ts>,
+    superseded_has_garbage: bool,
     superseded_bytes: u64,
     superseded_not_before: Option<Instant>,
 }
@@ -26,6 +28,7 @@ impl Compactor {
     pub fn step(&mut self, base: &Base, retention: impl FnOnce() -> Retention) -> Result<bool> {
         // Read first: a table counted as dead must be one that `retention` no longer keeps.
         let dead = base.dead_bytes.load(Relaxed);
+        self.superseded_readers.append(&mut base.new_readers.lock());
         let retention = retention();
         let horizon = retention.horizon.clone();
         base.collector.retain(retention);
@@ -54,18 +57,47 @@ impl Compactor {
     /// for at most a tenth of the time.
     fn reclaim_superseded(&mut self, base: &Base, horizon: &Horizon) -> Result<()> {
         let bytes = base.superseded.disk_bytes();
-        let ended = |ts: &Ts| horizon.open().binary_search(ts).is_err();
-        let changed = bytes != self.superseded_bytes || self.superseded_readers.iter().any(ended);
+        let ended = self.superseded_readers.extract_if(.., |ts| horizon.open().binary_search(ts).is_err());
+        self.superseded_has_garbage |= ended.count() > 0;
         let rested = self.superseded_not_before.is_none_or(|instant| Instant::now() >= instant);
-        if bytes == 0 || !changed || !(rested || bytes / 2 > self.superseded_bytes.max(WORTHWHILE_BYTES)) {
+        if bytes == 0
+            || !self.superseded_has_garbage
+            || !(rested || bytes / 2 > self.superseded_bytes.max(WORTHWHILE_BYTES))
+        {
             return Ok(());
         }
         let started = Instant::now();
         base.superseded.compact_fully()?;
         self.superseded_bytes = base.superseded.disk_bytes();
-        self.superseded_readers = horizon.open().to_vec();
+        self.superseded_has_garbage = false;
         self.superseded_not_before =
             Some(Instant::now() + (started.elapsed() * 9).max(Duration::from_secs(1)));
         Ok(())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::storage::{Row, files};
+
+    #[test]
+    fn old_versions_are_rewritten_only_after_one_of_their_readers_has_ended() {
+        let directory = tempfile::tempdir().unwrap();
+        let (base, mut compactor) = (Base::open(directory.path(), 0, 0).unwrap(), Compactor::default());
+        let mut batch = base.batch();
+        batch.supersede(0, b"k", &Row { wts: 1, value: Some(b"v"[..].into()) }, 9, &[5]).unwrap();
+        batch.finish().unwrap();
+        let list = || files::list(&directory.path().join("superseded/tables")).unwrap();
+        let written = list();
+        let mut files_after_step = |open: &[Ts]| {
+            let horizon = Horizon::new(open.to_vec(), 20);
+            compactor.step(&base, || Retention { horizon, ..Retention::default() }).unwrap();
+            list()
+        };
+        assert_eq!(files_after_step(&[5, 12]), written);
+        assert_eq!(files_after_step(&[5]), written);
+        assert_ne!(files_after_step(&[]), written);
+        assert_eq!(base.superseded.disk_bytes(), 0);
     }
 }

@@ -16,11 +16,21 @@ pub struct Retention {
     pub tables: BTreeSet<TableId>,
     /// Tables from this number on were created later.
     pub next_table: TableId,
+    /// Ends a compaction early, with an error and no effect.
+    pub interrupted: Arc<AtomicBool>,
 }
 
 impl Retention {
     pub fn keeps(&self, table: TableId) -> bool {
         table >= self.next_table || self.tables.contains(&table)
+    }
+
+    pub(in crate::storage) fn check_interrupt(&self) -> std::io::Result<()> {
+        if self.interrupted.load(Relaxed) {
+            Err(std::io::Error::other("the database is closing"))
+        } else {
+            Ok(())
+        }
     }
 }
 
@@ -28,8 +38,6 @@ impl Retention {
 #[derive(Default)]
 pub struct Collector {
     retention: Mutex<Arc<Retention>>,
-    /// Ends a compaction early, with an error and no effect.
-    pub interrupted: AtomicBool,
     /// The size of the delete markers that had to be kept, and the newest one's timestamp.
     pub kept_marker_bytes: AtomicU64,
     pub newest_kept_marker: AtomicU64,
@@ -92,9 +100,7 @@ impl Filter {
 
 impl CompactionFilter for Filter {
     fn filter_item(&mut self, item: ItemAccessor<'_>, _: &Context) -> lsm_tree::Result<Verdict> {
-        if self.collector.interrupted.load(Relaxed) {
-            return Err(std::io::Error::other("the database is closing").into());
-        }
+        self.retention.check_interrupt()?;
         Ok(self.judge(item.key(), &item.value()?).unwrap_or_default())
     }
 }

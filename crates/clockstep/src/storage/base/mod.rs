@@ -4,7 +4,6 @@
 //! as an open reader can select them, so a long reader costs disk and not memory.
 
 mod compaction;
-
 mod garbage;
 mod hollows;
 pub(super) mod row;
@@ -16,10 +15,10 @@ pub use row::Row;
 use super::files;
 use super::tree::{self, Tree};
 use crate::model::{Bytes, Direction, Edge, Result, Span, TableId, Ts};
-use crate::sync::AtomicU64;
+use crate::sync::{AtomicU64, Mutex};
 use garbage::{Collector, FilterFactory, TreeKind};
 use hollows::Hollows;
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
 use std::sync::Arc;
 use std::sync::atomic::{Ordering::Relaxed, Ordering::SeqCst};
@@ -35,6 +34,8 @@ pub struct Base {
     pub(super) cache: Arc<lsm_tree::Cache>,
     collector: Arc<Collector>,
     hollows: Hollows,
+    /// The readers for whom batches have added to `superseded`, until compaction takes them over.
+    new_readers: Mutex<BTreeSet<Ts>>,
     /// The number of batches applied.
     generation: AtomicU64,
     /// An estimate of what a full compaction of `latest` would free.
@@ -57,6 +58,7 @@ impl Base {
             cache,
             collector,
             hollows: Hollows::default(),
+            new_readers: Mutex::default(),
             generation: AtomicU64::new(0),
             dead_bytes: AtomicU64::new(dead_bytes),
         })
@@ -105,6 +107,7 @@ impl Base {
             latest: self.latest.batch(),
             superseded: self.superseded.batch(),
             hollows: self.hollows.start_batch(),
+            readers: BTreeSet::new(),
             dead_bytes: 0,
             written_bytes: BTreeMap::new(),
         }
@@ -113,15 +116,6 @@ impl Base {
     /// Whether so many batches await compaction that the next should wait.
     pub fn is_behind(&self) -> bool {
         tree::are_behind(self.trees())
-    }
-
-    /// Makes the running compaction, and all later ones, give up.
-    pub fn interrupt_compaction(&self) {
-        self.collector.interrupted.store(true, Relaxed);
-    }
-
-    pub(super) fn is_interrupted(&self) -> bool {
-        self.collector.interrupted.load(Relaxed)
     }
 
     pub(super) fn latest_bytes(&self) -> u64 {
@@ -177,6 +171,7 @@ pub struct Batch<'a> {
     latest: tree::Batch<'a>,
     superseded: tree::Batch<'a>,
     hollows: hollows::BatchWatch<'a>,
+    readers: BTreeSet<Ts>,
     dead_bytes: u64,
     written_bytes: BTreeMap<TableId, u64>,
 }
@@ -206,8 +201,16 @@ impl Batch<'_> {
         Ok(self.base.latest.get(stored_key)?.map(|stored| (stored_key.len() + stored.len()) as u64))
     }
 
-    /// Saves a version that was superseded at `until`.
-    pub fn supersede(&mut self, table: TableId, key: &[u8], row: &Row, until: Ts) -> Result<()> {
+    /// Saves a version that was superseded at `until`, for the open readers that select it.
+    pub fn supersede(
+        &mut self,
+        table: TableId,
+        key: &[u8],
+        row: &Row,
+        until: Ts,
+        readers: &[Ts],
+    ) -> Result<()> {
+        self.readers.extend(readers);
         self.superseded
             .write(&row::version_key(table, key, row.wts), Some(row::encode(until, row.value.as_deref())))
     }
@@ -216,6 +219,7 @@ impl Batch<'_> {
     pub(super) fn finish(self) -> Result<BTreeMap<TableId, u64>> {
         // This first: a reader that finds a newer row in `latest` turns to it at once.
         self.superseded.finish()?;
+        self.base.new_readers.lock().extend(self.readers);
         self.hollows.publish(|| self.latest.finish())?;
         self.base.generation.fetch_add(1, SeqCst);
         self.base.dead_bytes.fetch_add(self.dead_bytes, Relaxed);

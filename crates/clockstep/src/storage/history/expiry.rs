@@ -6,8 +6,7 @@ use crate::model::{Moment, Result, TableId, Ts};
 use crate::storage::Retention;
 use lsm_tree::compaction::filter::Context;
 use lsm_tree::compaction::{CompactionFilter, Factory, ItemAccessor, Verdict};
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
 /// What the last full compaction left.
@@ -30,20 +29,12 @@ impl HistoryStore {
         outcome
     }
 
-    fn background_filter(&self, retention: Retention, start: Option<Moment>) -> Filter {
-        Filter { retention, start, interrupted: self.filters.interrupted.clone(), covered: None }
-    }
-
     /// Returns whether there may be more to do. Without `retention` it is part of a checkpoint, which
     /// the close must not interrupt.
     pub(in crate::storage) fn compact_step(&self, retention: Option<Retention>) -> Result<bool> {
         let _one_at_a_time = self.expiry.lock();
-        let filter = retention.map(|retention| self.background_filter(retention, None));
-        self.compact_with(filter.unwrap_or_default(), || self.tree.compact_step())
-    }
-
-    pub(in crate::storage) fn interrupt_compaction(&self) {
-        self.filters.interrupted.store(true, Relaxed);
+        let filter = Filter { retention: retention.unwrap_or_default(), ..Filter::default() };
+        self.compact_with(filter, || self.tree.compact_step())
     }
 
     /// Rewrites the tree if something in it has expired or been dropped: at once if it has doubled, and
@@ -78,7 +69,9 @@ impl HistoryStore {
         let (start, started) = (kept.start, Instant::now());
         drop(kept);
         record(start)?;
-        self.compact_with(self.background_filter(retention, Some(start)), || self.tree.compact_fully())?;
+        self.compact_with(Filter { retention, start: Some(start), covered: None }, || {
+            self.tree.compact_fully()
+        })?;
         (expiry.last, expiry.bytes) = (Some((Instant::now(), started.elapsed())), self.tree.disk_bytes());
         Ok(())
     }
@@ -108,8 +101,6 @@ impl HistoryStore {
 #[derive(Default)]
 pub struct Filters {
     next: Mutex<Filter>,
-    /// Ends a compaction early, with an error and no effect.
-    interrupted: Arc<AtomicBool>,
 }
 
 impl Factory for Filters {
@@ -126,7 +117,6 @@ impl Factory for Filters {
 struct Filter {
     retention: Retention,
     start: Option<Moment>,
-    interrupted: Arc<AtomicBool>,
     /// The last key whose version at the start has been met. Its older ones follow.
     covered: Option<(TableId, Vec<u8>)>,
 }
@@ -153,9 +143,7 @@ impl Filter {
 
 impl CompactionFilter for Filter {
     fn filter_item(&mut self, item: ItemAccessor<'_>, _: &Context) -> lsm_tree::Result<Verdict> {
-        if self.interrupted.load(Relaxed) {
-            return Err(std::io::Error::other("the database is closing").into());
-        }
+        self.retention.check_interrupt()?;
         // A malformed entry is kept for a read to report.
         let stored = item.value()?;
         let kept = Entry::decode(item.key()).is_none_or(|entry| self.keeps(entry, &stored));

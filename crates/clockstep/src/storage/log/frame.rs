@@ -2,6 +2,7 @@
 
 use crate::model::{TableId, Time, Ts};
 use crate::storage::codec::{Decoder, put_bytes, put_varint};
+use std::cell::Cell;
 use xxhash_rust::xxh3::{xxh3_64, xxh3_64_with_seed};
 
 pub const HEADER_BYTES: usize = 32;
@@ -16,6 +17,19 @@ const SEAL: u8 = 2;
 const PUT: u8 = 1;
 const DELETE: u8 = 2;
 const NOTE: u8 = 3;
+
+/// A buffer up to this size is used again. Allocating one for each commit fragments glibc's heap.
+const LARGEST_SPARE: usize = 16 << 10;
+
+thread_local!(static SPARE: Cell<Vec<u8>> = const { Cell::new(Vec::new()) });
+
+/// Keeps the buffer for this thread's next frame.
+pub fn give_back(mut buffer: Vec<u8>) {
+    if (1..=LARGEST_SPARE).contains(&buffer.capacity()) {
+        buffer.clear();
+        let _ = SPARE.try_with(|spare| spare.set(buffer));
+    }
+}
 
 /// Where a frame lies. A header is valid only there.
 #[derive(Clone, Copy)]
@@ -122,7 +136,8 @@ impl Frame {
     }
 
     fn start(kind: u8, capacity: usize) -> Vec<u8> {
-        let mut bytes = Vec::with_capacity(HEADER_BYTES + capacity + 16);
+        let mut bytes = SPARE.try_with(Cell::take).unwrap_or_default();
+        bytes.reserve_exact(HEADER_BYTES + capacity + 16);
         bytes.resize(HEADER_BYTES, 0);
         bytes.push(kind);
         bytes

@@ -16,7 +16,7 @@ pub use frame::{Change, Commit, Frame, Note};
 use super::{Durability, health::Health};
 use crate::model::{Error, ErrorKind, Lsn, Result, limits::DISK_WAIT};
 use crate::sync::thread::{self, Thread, ThreadId};
-use crate::sync::{AtomicU64, Mutex};
+use crate::sync::{AtomicU64, MODEL_CHECKED, Mutex};
 use crossbeam_utils::CachePadded;
 use frame::Place;
 use segment::Segment;
@@ -27,6 +27,8 @@ use std::time::{Duration, Instant};
 
 /// A batch this large spends its time on the data, not on growing the file.
 const LARGE_BATCH: usize = 32 << 10;
+/// Another thread's write ends sooner than a sleep would begin, so it is awaited for about 10 µs.
+const SPINS: usize = if MODEL_CHECKED { 1 } else { 256 };
 /// The wait for the disk is counted in slices, so that a process that was suspended for a minute
 /// does not take the disk for broken.
 const WAIT_SLICE: Duration = Duration::from_secs(1);
@@ -67,7 +69,6 @@ impl Drop for SyncTurn<'_> {
     /// Hands the turn to the longest waiter that still needs it, and wakes only those whose wait is over.
     fn drop(&mut self) {
         let (mut syncing, synced) = (self.0.syncing.lock(), self.0.synced.load(SeqCst));
-
         let served = Vec::from_iter(syncing.waiters.extract_if(.., |(lsn, _)| *lsn <= synced));
         let successor = syncing.waiters.first().cloned();
         syncing.turn = successor.as_ref().map(|(_, thread)| thread.id());
@@ -113,6 +114,7 @@ impl Log {
             tail.pending = bytes;
         } else {
             tail.pending.extend_from_slice(&bytes);
+            frame::give_back(bytes);
         }
         tail.next.offset += len;
         self.appended.store(start + len, SeqCst);
@@ -157,10 +159,18 @@ impl Log {
 
     fn write_to(&self, lsn: Lsn) -> Result<()> {
         let done = || self.written.load(SeqCst) >= lsn;
-        if done() {
-            return Ok(());
+        let mut segment = None;
+        for _ in 0..SPINS {
+            if done() {
+                return Ok(());
+            }
+            segment = self.segment.try_lock();
+            if segment.is_some() {
+                break;
+            }
+            std::hint::spin_loop();
         }
-        let mut segment = match self.segment.try_lock() {
+        let mut segment = match segment {
             Some(segment) => segment,
             None => (0..WAIT_SLICES)
                 .find_map(|_| self.segment.try_lock_for(WAIT_SLICE))
@@ -179,6 +189,7 @@ impl Log {
                 segment.prepare_ahead()?;
             }
             self.written.store(end, SeqCst);
+            frame::give_back(batch);
             Ok(end)
         })
     }
@@ -218,6 +229,10 @@ impl Log {
             drop(syncing);
             let parked = Instant::now();
             thread::park_timeout(WAIT_SLICE);
+            // Whoever synced takes it off the list, and hands the turn only to one who still needs it.
+            if done() {
+                return Ok(None);
+            }
             waited += parked.elapsed().min(WAIT_SLICE);
             syncing = self.syncing.lock();
         };

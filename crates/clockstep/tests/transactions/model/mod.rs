@@ -12,22 +12,13 @@ mod calls;
 mod oracle;
 mod session;
 
-use crate::support::{Home, Store, for_each_protocol, on_threads};
+use crate::support::{Home, Store, for_each_protocol, for_each_seed, on_threads};
 use calls::Workload;
 use clockstep::{Protocol, Result};
 use fastrand::Rng;
 use oracle::History;
 use session::Session;
-use std::{env, thread};
-
-fn for_each_seed(rounds: u64, round: impl Fn(&mut Rng) -> Result<()>) -> Result<()> {
-    let setting = |name, default| env::var(name).map_or(default, |value| value.parse().expect(name));
-    let first: u64 = setting("CLOCKSTEP_SEED", 0);
-    (0..setting("CLOCKSTEP_ROUNDS", rounds)).map(|round| first.wrapping_add(round)).try_for_each(|seed| {
-        println!("CLOCKSTEP_SEED={seed}");
-        round(&mut Rng::with_seed(seed))
-    })
-}
+use std::thread;
 
 /// Runs `phase` several times with a reopen after each, and checks the whole history.
 fn check_phases(

@@ -1,0 +1,106 @@
+//! Makes pages of the rows that a snapshot's scan passes on its way forward.
+
+use super::page::{Page, Row, row_bytes};
+use crate::memory::{Cursor, Item, Memory, TableState};
+use crate::model::{Edge, Result, Span, Ts};
+use crate::sync::MODEL_CHECKED;
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+
+/// One write spoils a whole page.
+const FULL_PAGE_BYTES: usize = 32 << 10;
+/// With larger rows a scan's time goes elsewhere.
+const LARGEST_ROW: usize = 4 << 10;
+/// A page splits a gap, and each gap costs a search of the base store. With fewer rows it would not repay that.
+const FEWEST_ROWS_ALONE: usize = if MODEL_CHECKED { 1 } else { 32 };
+/// From one gap. Beyond these it takes only free memory, so that a long scan evicts next to nothing.
+const PAGES_THAT_MAY_EVICT: usize = 8;
+
+pub struct Packer {
+    /// Of the snapshot, which must stay open.
+    ts: Ts,
+    /// It holds every row from here on that the scan has passed.
+    start: Edge,
+    rows: Vec<Row>,
+    bytes: usize,
+    pages: usize,
+}
+
+impl Memory {
+    fn has_room_for_pages(&self) -> bool {
+        self.page_bytes.load(Relaxed) < self.most_page_bytes
+    }
+}
+
+impl Packer {
+    /// `None` if this gap is better left as it is.
+    pub fn new(memory: &Memory, table: &TableState, gap: &Span, ts: Ts) -> Option<Self> {
+        (memory.has_room_for_pages() && table.pages.is_worth_packing()).then(|| Self {
+            ts,
+            start: gap.start.clone(),
+            rows: Vec::new(),
+            bytes: 0,
+            pages: 0,
+        })
+    }
+
+    /// Takes the scan's next row. Returns whether it wants more.
+    pub fn push(&mut self, memory: &Memory, table: &Arc<TableState>, row: &Row) -> bool {
+        let (key, bytes) = (&row.0, row_bytes(row));
+        if bytes > LARGEST_ROW {
+            self.finish(memory, table, Edge::Before(key.clone()));
+            return false;
+        }
+        self.rows.push(row.clone());
+        self.bytes += bytes;
+        if self.bytes >= FULL_PAGE_BYTES {
+            self.pages += 1;
+            return self.publish(memory, table, Edge::After(key.clone()))
+                && memory.has_room_for_pages()
+                && (self.pages < PAGES_THAT_MAY_EVICT || memory.has_free_room());
+        }
+        true
+    }
+
+    /// The scan has passed all keys before `end`, and stops.
+    pub fn finish(&mut self, memory: &Memory, table: &Arc<TableState>, end: Edge) {
+        let span = Span { start: self.start.clone(), end };
+        if !span.is_empty() && (self.rows.len() >= FEWEST_ROWS_ALONE || table.pages.touch(&span)) {
+            self.publish(memory, table, span.end);
+        }
+    }
+
+    /// Returns whether the page was any good.
+    fn publish(&mut self, memory: &Memory, table: &Arc<TableState>, end: Edge) -> bool {
+        let span = Span { start: std::mem::replace(&mut self.start, end.clone()), end };
+        let page = Page::new(span, self.rows.drain(..).collect(), &memory.page_bytes);
+        self.bytes = 0;
+        if !table.pages.add(&page) {
+            table.pages.owe_scans();
+            return false;
+        }
+        // An error is the business of whoever needs the row behind it.
+        let is_current = self.is_current(memory, table, page.span.clone()).unwrap_or(false);
+        if is_current {
+            page.set_valid_from(self.ts);
+        } else {
+            table.pages.spoil(&page);
+        }
+        is_current
+    }
+
+    /// Whether the snapshot sees the newest state of the span. It tells each record there of the page.
+    fn is_current(&self, memory: &Memory, table: &Arc<TableState>, mut rest: Span) -> Result<bool> {
+        let is_unchanged = |item: &mut Item| {
+            item.state.in_no_page = false;
+            item.state.intent.is_none() && item.committed_wts() <= self.ts
+        };
+        let mut cursor = Cursor::changes_after(self.ts);
+        while let Some(unchanged) = cursor.visit_next(memory, table, &mut rest, is_unchanged)? {
+            if !unchanged {
+                return Ok(false);
+            }
+        }
+        Ok(true)
+    }
+}
