@@ -86,7 +86,9 @@ impl Walk {
 
 impl Drop for Walk {
     fn drop(&mut self) {
-        if let (Position::Snapshot(scan), Source::Snapshot(inner)) = (&mut self.position, &self.source) {
+        if let (Position::Snapshot(scan), Source::Snapshot(inner)) = (&mut self.position, &self.source)
+            && !std::thread::panicking()
+        {
             scan.stop(&inner.shared.engine);
         }
     }

@@ -7,7 +7,7 @@ const SMALLEST: usize = 64 << 10;
 
 /// In bytes. A quarter is left for a checkpoint's lists and the allocator's waste.
 pub struct Budget {
-    /// For the records and the block cache together. The records get what the cache does not use.
+    /// For records, pages and the block cache together. Beside a full block cache, `stall_at` still fits.
     pub records: usize,
     /// A checkpoint starts when the dirty records or the log's tail reach this.
     pub checkpoint_at: usize,
@@ -26,7 +26,7 @@ impl Budget {
             checkpoint_at: 2 * eighth,
             stall_at: 4 * eighth - eighth / 4,
             recent_commits: (eighth / 2).max(1 << 20),
-            storage: Allowance { block_cache: 2 * eighth + eighth / 2, recovery: 4 * eighth },
+            storage: Allowance { block_cache: 2 * eighth + eighth / 4, recovery: 4 * eighth },
         }
     }
 }

@@ -24,7 +24,7 @@ pub struct Cursor {
     batch: usize,
     insertions_seen: u64,
     /// With its next row.
-    stored: Option<(BaseScan, Option<(Bytes, Row)>)>,
+    stored: Option<Box<(BaseScan, Option<(Bytes, Row)>)>>,
 }
 
 /// A key that may or may not have a value for the reader.
@@ -72,7 +72,7 @@ impl Cursor {
         if self.records.is_empty() && !self.records_end {
             self.refill(memory, table, rest).inspect_err(|_| self.forget())?;
         }
-        while let (Some(base), Some((scan, row))) = (&memory.base, &mut self.stored)
+        while let (Some(base), Some((scan, row))) = (&memory.base, self.stored.as_deref_mut())
             && row.as_ref().is_some_and(|(key, _)| passed(key))
         {
             match scan.next(base) {
@@ -84,7 +84,7 @@ impl Cursor {
             }
         }
 
-        let stored = self.stored.as_ref().and_then(|(_, row)| row.as_ref());
+        let stored = self.stored.as_deref().and_then(|(_, row)| row.as_ref());
         let entry = match (self.records.front(), stored) {
             (Some(record), Some((key, row))) if direction.order(key, &record.key).is_lt() => {
                 Entry::Stored(key, row)
@@ -127,11 +127,11 @@ impl Cursor {
         self.batch = (self.batch * 4).min(LARGEST_BATCH);
         if let Some(base) = &memory.base
             && table.has_evicted_after(self.known_through)
-            && !self.stored.as_ref().is_some_and(|(scan, _)| scan.is_current(base))
+            && !self.stored.as_deref().is_some_and(|(scan, _)| scan.is_current(base))
         {
             let mut scan = base.scan(table.id, rest, self.direction);
             let first = scan.next(base)?;
-            self.stored = Some((scan, first));
+            self.stored = Some(Box::new((scan, first)));
         }
         Ok(())
     }

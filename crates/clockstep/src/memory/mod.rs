@@ -8,6 +8,7 @@ mod cache;
 mod chain;
 mod cursor;
 mod drafts;
+mod eviction;
 #[cfg(feature = "stage")]
 mod inspect;
 mod install;
@@ -43,6 +44,7 @@ use crate::storage::{Base, Row};
 use crate::sync::{Mutex, RwLock};
 use cache::Cache;
 use crossbeam_utils::CachePadded;
+use eviction::Eviction;
 use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
@@ -55,15 +57,15 @@ pub(crate) struct Memory {
     /// Commits leave superseded versions alone.
     pub keeps_versions: bool,
     cache: Cache,
+    eviction: Eviction,
     /// Includes dropped tables until they are removed.
     tables: RwLock<BTreeMap<TableId, Arc<TableState>>>,
     written: Striped<Mutex<install::Written>>,
     /// The size of all records, and of the dirty ones.
     pub used: Gauge,
     pub dirty: Gauge,
-    /// The size of all pages. No scan starts to pack beyond the limit.
+    /// The size of all pages.
     page_bytes: Arc<AtomicUsize>,
-    most_page_bytes: usize,
     /// Since the last checkpoint, which frees the one and unlinks the other.
     pub deleted_bytes: CachePadded<AtomicUsize>,
     pub tombstones_scanned: CachePadded<AtomicUsize>,
@@ -76,13 +78,14 @@ impl Memory {
             readers: Readers::new(clock),
             base,
             keeps_versions: false,
-            cache: Cache::new(budget),
+            cache: Cache::new(),
+            eviction: Eviction::new(budget),
             tables: RwLock::default(),
             written: Striped::default(),
             used: Gauge::new(budget / 32),
             dirty: Gauge::new(budget / 32),
             page_bytes: Arc::default(),
-            most_page_bytes: budget / 3,
+
             deleted_bytes: Default::default(),
             tombstones_scanned: Default::default(),
         }
@@ -138,7 +141,7 @@ impl Memory {
         ts: Ts,
         read: impl FnOnce(&mut Item) -> Result<Option<Bytes>, E>,
     ) -> Result<Option<Bytes>, E> {
-        match (self.cache.record_if_admitted(table.id, key), &self.base) {
+        match (self.cache.record_if_admitted(table.id, key, || self.eviction.admits_row()), &self.base) {
             (Some(record), _) => self.with_record(table, &record, Need::Value, read)?,
             (None, Some(base)) if table.has_evicted_after(0) => Ok(base.get_at(table.id, key, ts)?),
             (None, _) => Ok(None),

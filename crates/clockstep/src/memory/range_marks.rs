@@ -48,7 +48,7 @@ impl RangeMarks {
 
     /// Raises the marks in `span` to at least `ts`.
     pub fn raise(&mut self, span: &Span, ts: Ts) {
-        if span.is_empty() {
+        if span.is_empty() || self.extend(span, ts) {
             return;
         }
         let mut previous = self.steps.range(..&span.start).next_back().map_or(0, |(_, &mark)| mark);
@@ -64,6 +64,19 @@ impl RangeMarks {
         for (edge, mark) in steps {
             self.push(&mut previous, edge, mark);
         }
+    }
+
+    /// The usual stride of a scan, which only moves the end of its mark. Returns whether this was one.
+    fn extend(&mut self, span: &Span, ts: Ts) -> bool {
+        let mut last = self.steps.range(..=&span.end).rev();
+        let (Some((edge, &beyond)), Some((_, &mark))) = (last.next(), last.next()) else { return false };
+        let is_stride = *edge == span.start && mark == ts && beyond < ts;
+        if is_stride {
+            self.steps.remove(&span.start);
+            self.steps.insert(span.end.clone(), beyond);
+            self.bytes = self.bytes + size(&span.end) - size(&span.start);
+        }
+        is_stride
     }
 
     fn push(&mut self, previous: &mut Ts, edge: Edge, mark: Ts) {
@@ -109,6 +122,21 @@ fn size(edge: &Edge) -> usize {
 mod tests {
     use super::*;
     use std::ops::Bound::Unbounded;
+
+    #[test]
+    fn strides_leave_the_same_marks_as_one_span() {
+        // Of lengths on both sides of what is held inline.
+        let edge = |byte: u8| Edge::After(vec![byte; byte.into()][..].into());
+        let span = |start, end| Span { start: edge(start), end: edge(end) };
+        let mut whole = RangeMarks::default();
+        [(5, 8, 3), (12, 15, 9), (20, 22, 5)]
+            .iter()
+            .for_each(|&(start, end, ts)| whole.raise(&span(start, end), ts));
+        let mut strided = whole.clone();
+        whole.raise(&span(0, 30), 5);
+        (0..30).for_each(|start| strided.raise(&span(start, start + 1), 5));
+        assert_eq!((strided.steps, strided.bytes), (whole.steps, whole.bytes));
+    }
 
     #[test]
     fn agrees_with_an_array_and_never_loses_a_mark() {

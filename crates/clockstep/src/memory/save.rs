@@ -39,6 +39,7 @@ impl Memory {
         batch: &mut Batch,
     ) -> Result<()> {
         sort(&mut dirty.0);
+        batch.older_readers = horizon.open().iter().copied().take_while(|&ts| ts < cut).collect();
         let mut versions = Vec::new();
         for (position, record) in dirty.0.iter().enumerate() {
             prefetch::ahead(&dirty.0[position..]);
@@ -71,8 +72,7 @@ impl Memory {
         for version in newest_first.filter(|version| version.wts > 0) {
             let wts = version.wts;
             if horizon.needs(wts, until) {
-                let (row, readers) = (self.row(record, version)?, horizon.readers_of(wts, until));
-                batch.supersede(record.table, &record.key, &row, until, readers)?;
+                batch.supersede(record.table, &record.key, &self.row(record, version)?, until)?;
             }
             until = wts;
         }
@@ -92,7 +92,7 @@ impl Memory {
     pub fn release(&self, dirty: DirtyRecords, lingering: &mut Lingering) {
         let horizon = self.readers.horizon();
         self.revisit(lingering, &horizon);
-        let (mut still_dirty, is_crowded) = (Vec::new(), self.is_crowded());
+        let (mut still_dirty, mut freed, is_crowded) = (Vec::new(), 0, self.is_crowded());
         let mut records = dirty.0.into_iter();
         while let Some(record) = records.next() {
             prefetch::ahead(records.as_slice());
@@ -111,7 +111,7 @@ impl Memory {
             let (dirty, is_tidy) =
                 (state.dirty, matches!(state.chain.versions(), [only] if only.value != Value::Absent));
             if is_tidy && is_crowded {
-                self.evict_if_unused(&record, &mut state, horizon.oldest());
+                freed += self.evict_if_unread(&record, &mut state, horizon.oldest());
             }
             drop(state);
             if dirty {
@@ -121,6 +121,7 @@ impl Memory {
             }
         }
         self.written.get(stripe::current()).lock().dirty.append(&mut still_dirty);
+        self.eviction.trimmer.note_freed(freed);
         self.retry_eviction();
     }
 

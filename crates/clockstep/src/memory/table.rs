@@ -156,6 +156,6 @@ impl TableState {
     /// Frees what a lingering handle would otherwise keep.
     pub(super) fn clear(&self) {
         self.ordered.write().clear();
-        self.pages.clear();
+        self.pages.drop_first(usize::MAX);
     }
 }

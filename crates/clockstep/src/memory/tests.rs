@@ -162,3 +162,30 @@ fn a_page_stays_for_as_long_as_scans_meet_it() {
     (0..2).for_each(|_| fixture.table.pages.drop_idle());
     assert!(!fixture.has_page_at(ts));
 }
+
+#[test]
+fn pages_give_way_before_the_first_row_is_evicted() {
+    let (fixture, ts) = Fixture::with_rows();
+    fixture.pack(ts);
+    fixture.checkpoint();
+    let (other, mut key) = (TableState::new(1, "other", "", 0), 0u16);
+    while fixture.has_page_at(ts) {
+        fixture.memory.with_item(&other, &key.to_be_bytes(), Need::Value, |_| ()).unwrap();
+        assert!(!fixture.table.has_evicted_after(0) && !fixture.memory.is_crowded(), "at key {key}");
+        key += 1;
+    }
+}
+
+#[test]
+fn a_few_rows_make_a_page_only_where_they_close_a_hole() {
+    let (fixture, ts) = Fixture::with_rows();
+    let (memory, table, edge) = (&fixture.memory, &fixture.table, |key: u8| Edge::Before([key][..].into()));
+    let is_packed = |keys: std::ops::Range<u8>| {
+        let mut span = Span { start: edge(keys.start), end: edge(keys.end) };
+        let mut packer = (0..100).find_map(|_| Packer::new(memory, table, &span, ts)).unwrap();
+        keys.for_each(|key| assert!(packer.push(memory, table, &([key][..].into(), Bytes::default()))));
+        packer.finish(memory, table, span.end.clone());
+        matches!(table.pages.take(&mut span, Direction::Forward, ts), Piece::Page(_))
+    };
+    assert_eq!([0..40, 40..45, 45..90, 40..45].map(is_packed), [true, false, true, true]);
+}

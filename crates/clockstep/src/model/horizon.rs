@@ -21,12 +21,6 @@ impl Horizon {
         until > self.taken_at || first_reader.is_some_and(|&ts| ts < until)
     }
 
-    /// The open readers that select such a version.
-    pub fn readers_of(&self, from: Ts, until: Ts) -> &[Ts] {
-        let [start, end] = [from, until].map(|edge| self.open.partition_point(|&ts| ts < edge));
-        &self.open[start..end]
-    }
-
     /// Nobody reads or writes below this.
     pub fn oldest(&self) -> Ts {
         self.open.first().map_or(self.taken_at, |&ts| ts.min(self.taken_at))
@@ -49,7 +43,6 @@ mod tests {
         assert!(horizon.needs(50, 51));
         assert!(!horizon.needs(51, 100));
         assert!(horizon.needs(51, 101), "a reader may have begun since");
-        assert_eq!([horizon.readers_of(10, 50), horizon.readers_of(11, 51)], [[10], [50]]);
         assert_eq!(horizon.oldest(), 10);
         assert_eq!(Horizon::new(vec![], 100).oldest(), 100);
     }

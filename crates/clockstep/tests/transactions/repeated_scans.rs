@@ -140,17 +140,21 @@ fn scans_beside_writers_see_whole_commits_and_every_earlier_one() -> Result<()> 
 }
 
 #[test]
-fn pages_count_as_memory_and_take_at_most_a_quarter_of_the_budget() -> Result<()> {
-    const BUDGET: u64 = 4 << 20;
+fn pages_take_free_memory_up_to_a_quarter_of_the_budget_and_give_it_back_to_rows() -> Result<()> {
+    const BUDGET: u64 = 16 << 20;
     let db = clockstep::Options::new().memory_budget(BUDGET as usize).in_memory()?;
-    let table = db.table("rows")?;
-    db.transact(|tx| (0..20_000u16).try_for_each(|key| tx.insert(&table, key.to_be_bytes(), [0; 100])))?;
-    db.checkpoint()?;
+    let (scanned, other) = (db.table("scanned")?, db.table("other")?);
+    let insert = |table, key: u16| db.transact(|tx| tx.insert(table, key.to_be_bytes(), [0; 1000]));
+    (0..4200).try_for_each(|key| insert(&scanned, key))?;
     let rows_alone = db.stats().memory_bytes();
-    for _ in 0..50 {
-        assert_eq!(db.snapshot()?.len(&table)?, 20_000);
+    for _ in 0..5 {
+        assert_eq!(db.snapshot()?.len(&scanned)?, 4200);
     }
     let pages = db.stats().memory_bytes() - rows_alone;
     assert!((BUDGET / 4..BUDGET / 4 + (40 << 10)).contains(&pages), "{pages} bytes");
+
+    (0..4200).try_for_each(|key| insert(&other, key))?;
+    db.checkpoint()?;
+    assert!(db.stats().memory_bytes() < BUDGET / 8 * 7, "{:?}", db.stats());
     Ok(())
 }

@@ -12,16 +12,16 @@ pub use packer::Packer;
 pub use page::PageRows;
 
 use crate::model::{Bytes, Direction, Edge, Span, Ts};
-use crate::sync::{AtomicBool, RwLock};
+use crate::sync::{AtomicBool, MODEL_CHECKED, RwLock};
 use page::Page;
 use std::collections::BTreeMap;
 use std::ops::Bound::{Excluded, Unbounded};
 use std::sync::Arc;
 use std::sync::atomic::{self, AtomicUsize, Ordering::Relaxed, Ordering::SeqCst};
 
-/// For each page that a write spoils, this many scans pack nothing.
-const SCANS_PER_SPOILED_PAGE: usize = if crate::sync::MODEL_CHECKED { 0 } else { 16 };
-const MOST_SCANS_OWED: usize = 1024;
+/// For each page that a write spoils or that comes to nothing, this many gaps are left unpacked.
+const GAPS_PER_WASTED_PAGE: usize = if MODEL_CHECKED { 0 } else { 16 };
+const MOST_GAPS_OWED: usize = 1024;
 /// An old snapshot looks past this many pages that are too new for it, before it ends its gap.
 const MOST_PAGES_PASSED: usize = 64;
 
@@ -32,7 +32,7 @@ pub struct Pages {
     map: RwLock<BTreeMap<Edge, Entry>>,
     /// Spares everyone the lock while the map is empty.
     any: AtomicBool,
-    scans_owed: AtomicUsize,
+    gaps_owed: AtomicUsize,
 }
 
 struct Entry {
@@ -86,15 +86,12 @@ impl Pages {
         }
     }
 
-    /// Whether a page ends or starts where the span does.
-    fn touch(&self, span: &Span) -> bool {
-        self.any.load(SeqCst)
-            && self
-                .map
-                .read()
-                .range(&span.start..)
-                .next()
-                .is_some_and(|(end, entry)| *end == span.start || entry.page.span.start == span.end)
+    /// Whether pages, or the ends of the table, adjoin the span on both sides.
+    fn enclose(&self, span: &Span) -> bool {
+        let map = self.map.read();
+        let next = || map.range((Excluded(&span.end), Unbounded)).next();
+        (span.start == Edge::first() || map.contains_key(&span.start))
+            && (span.end == Edge::End || next().is_some_and(|(_, next)| next.page.span.start == span.end))
     }
 
     /// Returns false if it would overlap another.
@@ -128,34 +125,42 @@ impl Pages {
             self.any.store(!map.is_empty(), SeqCst);
         }
         drop(map);
-        self.owe_scans();
+        self.note_waste();
     }
 
-    fn owe_scans(&self) {
-        let owed = self.scans_owed.load(Relaxed);
-        self.scans_owed.store(MOST_SCANS_OWED.min(owed + SCANS_PER_SPOILED_PAGE), Relaxed);
+    fn note_waste(&self) {
+        let owed = self.gaps_owed.load(Relaxed);
+        self.gaps_owed.store(MOST_GAPS_OWED.min(owed + GAPS_PER_WASTED_PAGE), Relaxed);
     }
 
-    /// Whether a scan that has met a gap should pack it. Few do while writes keep spoiling pages.
+    /// Whether a scan that has met a gap should pack it. Few do while that keeps being wasted.
     fn is_worth_packing(&self) -> bool {
-        self.scans_owed.fetch_update(Relaxed, Relaxed, |owed| owed.checked_sub(1)).is_err()
+        self.gaps_owed.fetch_update(Relaxed, Relaxed, |owed| owed.checked_sub(1)).is_err()
     }
 
     /// Drops the pages that no scan has met since the last call.
     pub fn drop_idle(&self) {
-        self.drop_where(|entry| !entry.used.swap(false, Relaxed));
+        self.drop_where(|entry| !entry.used.swap(false, Relaxed), usize::MAX);
     }
 
-    pub(super) fn clear(&self) {
-        self.drop_where(|_| true);
+    /// Drops pages until they come to `bytes`, and returns what they did come to.
+    pub(super) fn drop_first(&self, bytes: usize) -> usize {
+        self.drop_where(|_| true, bytes)
     }
 
-    fn drop_where(&self, doomed: impl Fn(&Entry) -> bool) {
-        let mut map = self.map.write();
-        let dropped = Vec::from_iter(map.extract_if(.., |_, entry| doomed(entry)));
+    fn drop_where(&self, doomed: impl Fn(&Entry) -> bool, enough_bytes: usize) -> usize {
+        let (mut dropped, mut bytes, mut map) = (Vec::new(), 0, self.map.write());
+        let mut entries = map.extract_if(.., |_, entry| doomed(entry));
+        while bytes < enough_bytes
+            && let Some((_, entry)) = entries.next()
+        {
+            bytes += entry.page.bytes;
+            dropped.push(entry);
+        }
+        drop(entries);
         self.any.store(!map.is_empty(), SeqCst);
         // Committers wait for the lock, and need not wait for the allocator too.
         drop(map);
-        drop(dropped);
+        bytes
     }
 }

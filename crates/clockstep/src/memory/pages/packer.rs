@@ -5,7 +5,6 @@ use crate::memory::{Cursor, Item, Memory, TableState};
 use crate::model::{Edge, Result, Span, Ts};
 use crate::sync::MODEL_CHECKED;
 use std::sync::Arc;
-use std::sync::atomic::Ordering::Relaxed;
 
 /// One write spoils a whole page.
 const FULL_PAGE_BYTES: usize = 32 << 10;
@@ -13,7 +12,7 @@ const FULL_PAGE_BYTES: usize = 32 << 10;
 const LARGEST_ROW: usize = 4 << 10;
 /// A page splits a gap, and each gap costs a search of the base store. With fewer rows it would not repay that.
 const FEWEST_ROWS_ALONE: usize = if MODEL_CHECKED { 1 } else { 32 };
-/// From one gap. Beyond these it takes only free memory, so that a long scan evicts next to nothing.
+/// From one gap. A long scan therefore evicts next to nothing.
 const PAGES_THAT_MAY_EVICT: usize = 8;
 
 pub struct Packer {
@@ -23,24 +22,26 @@ pub struct Packer {
     start: Edge,
     rows: Vec<Row>,
     bytes: usize,
-    pages: usize,
-}
-
-impl Memory {
-    fn has_room_for_pages(&self) -> bool {
-        self.page_bytes.load(Relaxed) < self.most_page_bytes
-    }
+    /// How many of its pages may push records out.
+    may_evict: usize,
+    has_published: bool,
 }
 
 impl Packer {
     /// `None` if this gap is better left as it is.
     pub fn new(memory: &Memory, table: &TableState, gap: &Span, ts: Ts) -> Option<Self> {
-        (memory.has_room_for_pages() && table.pages.is_worth_packing()).then(|| Self {
+        if !table.pages.is_worth_packing() {
+            return None;
+        }
+        let may_evict = if memory.admits_pages() { PAGES_THAT_MAY_EVICT } else { 0 };
+        let (start, rows) = (gap.start.clone(), Vec::new());
+        (memory.has_room_for_page(may_evict > 0)).then_some(Self {
             ts,
-            start: gap.start.clone(),
-            rows: Vec::new(),
+            start,
+            rows,
             bytes: 0,
-            pages: 0,
+            may_evict,
+            has_published: false,
         })
     }
 
@@ -54,10 +55,9 @@ impl Packer {
         self.rows.push(row.clone());
         self.bytes += bytes;
         if self.bytes >= FULL_PAGE_BYTES {
-            self.pages += 1;
+            self.may_evict = self.may_evict.saturating_sub(1);
             return self.publish(memory, table, Edge::After(key.clone()))
-                && memory.has_room_for_pages()
-                && (self.pages < PAGES_THAT_MAY_EVICT || memory.has_free_room());
+                && memory.has_room_for_page(self.may_evict > 0);
         }
         true
     }
@@ -65,8 +65,10 @@ impl Packer {
     /// The scan has passed all keys before `end`, and stops.
     pub fn finish(&mut self, memory: &Memory, table: &Arc<TableState>, end: Edge) {
         let span = Span { start: self.start.clone(), end };
-        if !span.is_empty() && (self.rows.len() >= FEWEST_ROWS_ALONE || table.pages.touch(&span)) {
+        if !span.is_empty() && (self.rows.len() >= FEWEST_ROWS_ALONE || table.pages.enclose(&span)) {
             self.publish(memory, table, span.end);
+        } else if !self.has_published {
+            table.pages.note_waste();
         }
     }
 
@@ -74,9 +76,9 @@ impl Packer {
     fn publish(&mut self, memory: &Memory, table: &Arc<TableState>, end: Edge) -> bool {
         let span = Span { start: std::mem::replace(&mut self.start, end.clone()), end };
         let page = Page::new(span, self.rows.drain(..).collect(), &memory.page_bytes);
-        self.bytes = 0;
+        (self.bytes, self.has_published) = (0, true);
         if !table.pages.add(&page) {
-            table.pages.owe_scans();
+            table.pages.note_waste();
             return false;
         }
         // An error is the business of whoever needs the row behind it.

@@ -25,7 +25,7 @@ pub struct Page {
     rows: Box<[Row]>,
     /// Readers from this timestamp on may use it. `Ts::MAX` until it has been checked.
     valid_from: AtomicU64,
-    bytes: usize,
+    pub bytes: usize,
     /// Of all pages together, which this one adds to for as long as it lives.
     total_bytes: Arc<AtomicUsize>,
 }

@@ -58,10 +58,9 @@ impl Compactor {
     fn reclaim_superseded(&mut self, base: &Base, horizon: &Horizon) -> Result<()> {
         let bytes = base.superseded.disk_bytes();
         let ended = self.superseded_readers.extract_if(.., |ts| horizon.open().binary_search(ts).is_err());
-        self.superseded_has_garbage |= ended.count() > 0;
+        self.superseded_has_garbage = (ended.count() > 0 || self.superseded_has_garbage) && bytes > 0;
         let rested = self.superseded_not_before.is_none_or(|instant| Instant::now() >= instant);
-        if bytes == 0
-            || !self.superseded_has_garbage
+        if !self.superseded_has_garbage
             || !(rested || bytes / 2 > self.superseded_bytes.max(WORTHWHILE_BYTES))
         {
             return Ok(());
@@ -86,7 +85,8 @@ mod tests {
         let directory = tempfile::tempdir().unwrap();
         let (base, mut compactor) = (Base::open(directory.path(), 0, 0).unwrap(), Compactor::default());
         let mut batch = base.batch();
-        batch.supersede(0, b"k", &Row { wts: 1, value: Some(b"v"[..].into()) }, 9, &[5]).unwrap();
+        batch.supersede(0, b"k", &Row { wts: 1, value: Some(b"v"[..].into()) }, 9).unwrap();
+        batch.older_readers.push(5);
         batch.finish().unwrap();
         let list = || files::list(&directory.path().join("superseded/tables")).unwrap();
         let written = list();

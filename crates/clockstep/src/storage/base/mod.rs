@@ -107,7 +107,7 @@ impl Base {
             latest: self.latest.batch(),
             superseded: self.superseded.batch(),
             hollows: self.hollows.start_batch(),
-            readers: BTreeSet::new(),
+            older_readers: Vec::new(),
             dead_bytes: 0,
             written_bytes: BTreeMap::new(),
         }
@@ -171,7 +171,8 @@ pub struct Batch<'a> {
     latest: tree::Batch<'a>,
     superseded: tree::Batch<'a>,
     hollows: hollows::BatchWatch<'a>,
-    readers: BTreeSet<Ts>,
+    /// Those who may select what it supersedes.
+    pub older_readers: Vec<Ts>,
     dead_bytes: u64,
     written_bytes: BTreeMap<TableId, u64>,
 }
@@ -201,16 +202,8 @@ impl Batch<'_> {
         Ok(self.base.latest.get(stored_key)?.map(|stored| (stored_key.len() + stored.len()) as u64))
     }
 
-    /// Saves a version that was superseded at `until`, for the open readers that select it.
-    pub fn supersede(
-        &mut self,
-        table: TableId,
-        key: &[u8],
-        row: &Row,
-        until: Ts,
-        readers: &[Ts],
-    ) -> Result<()> {
-        self.readers.extend(readers);
+    /// Saves a version that was superseded at `until`.
+    pub fn supersede(&mut self, table: TableId, key: &[u8], row: &Row, until: Ts) -> Result<()> {
         self.superseded
             .write(&row::version_key(table, key, row.wts), Some(row::encode(until, row.value.as_deref())))
     }
@@ -219,7 +212,7 @@ impl Batch<'_> {
     pub(super) fn finish(self) -> Result<BTreeMap<TableId, u64>> {
         // This first: a reader that finds a newer row in `latest` turns to it at once.
         self.superseded.finish()?;
-        self.base.new_readers.lock().extend(self.readers);
+        self.base.new_readers.lock().extend(self.older_readers);
         self.hollows.publish(|| self.latest.finish())?;
         self.base.generation.fetch_add(1, SeqCst);
         self.base.dead_bytes.fetch_add(self.dead_bytes, Relaxed);
