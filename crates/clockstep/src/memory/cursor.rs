@@ -23,9 +23,11 @@ pub struct Cursor {
     records_end: bool,
     batch: usize,
     insertions_seen: u64,
-    /// With its next row.
-    stored: Option<Box<(BaseScan, Option<(Bytes, Row)>)>>,
+    stored: Option<Box<Stored>>,
 }
+
+/// With its next row.
+type Stored = (BaseScan, Option<(Bytes, Row)>);
 
 /// A key that may or may not have a value for the reader.
 pub enum Entry<'a> {

@@ -44,6 +44,11 @@ impl Eviction {
         }
     }
 
+    fn set_threshold(&self, threshold: usize, room: usize) {
+        self.evict_above.store(threshold, Relaxed);
+        self.last_room.fetch_max(room, Relaxed);
+    }
+
     /// Whether a row that a snapshot has missed is worth a record.
     #[inline]
     pub fn admits_row(&self) -> bool {
@@ -59,9 +64,14 @@ impl Memory {
         if self.used.read() <= eviction.evict_above.load(Relaxed) {
             return;
         }
-        let room = self.take_room_from_pages();
+        // Pages give way to records that would otherwise all fit, and to those that cannot be evicted.
+        let all_might_fit = !eviction.has_overflowed.load(Relaxed);
+        self.drop_pages_for(|| {
+            self.used.read().min(if all_might_fit { usize::MAX } else { 2 * self.dirty.read() })
+        });
+        let room = self.room();
         if self.used.read() <= room {
-            return eviction.evict_above.store(room, Relaxed);
+            return eviction.set_threshold(room, room);
         }
         eviction.is_full.store(self.base.is_some(), Relaxed);
         eviction.has_overflowed.store(self.base.is_some(), Relaxed);
@@ -72,26 +82,25 @@ impl Memory {
                 !std::mem::take(&mut state.referenced) && self.can_evict(state, oldest)
             });
             if self.used.read() <= room {
-                return eviction.evict_above.store(room, Relaxed);
+                return eviction.set_threshold(room, room);
             }
         }
-        eviction.evict_above.store(self.used.read() / 8 * 9, Relaxed);
+        self.drop_pages_for(|| self.used.read());
+        let room = self.room();
+        eviction.set_threshold(room.max(self.used.read() / 8 * 9), room);
     }
 
-    /// Pages give way to records that would otherwise all fit, and to those that cannot be evicted.
-    /// Returns the room for records.
-    fn take_room_from_pages(&self) -> usize {
-        let (room, is_full) = (self.room(), self.eviction.is_full.load(Relaxed));
-        let wanted = self.used.read().min(if is_full { 2 * self.dirty.read() } else { usize::MAX });
-        if wanted <= room || self.page_bytes.load(Relaxed) == 0 {
-            return room;
+    /// Until there is room for records of the `wanted` size, or no page is left.
+    fn drop_pages_for(&self, wanted: impl Fn() -> usize) {
+        // With some to spare for what other threads add meanwhile.
+        let missing = || (wanted() + self.eviction.budget / 256).saturating_sub(self.room());
+        if self.page_bytes.load(Relaxed) == 0 || missing() == 0 {
+            return;
         }
-        // A little more, so that the next record need not do it again.
-        let mut missing = wanted - room + self.eviction.budget / 1024;
         for table in self.tables() {
-            missing = missing.saturating_sub(table.pages.drop_first(missing));
+            // A page that a scan holds frees nothing yet.
+            while table.pages.drop_first(missing()) > 0 {}
         }
-        self.room()
     }
 
     /// Whether a scan may add a page.

@@ -85,7 +85,6 @@ impl Memory {
             used: Gauge::new(budget / 32),
             dirty: Gauge::new(budget / 32),
             page_bytes: Arc::default(),
-
             deleted_bytes: Default::default(),
             tombstones_scanned: Default::default(),
         }

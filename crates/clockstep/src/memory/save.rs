@@ -39,7 +39,6 @@ impl Memory {
         batch: &mut Batch,
     ) -> Result<()> {
         sort(&mut dirty.0);
-        batch.older_readers = horizon.open().iter().copied().take_while(|&ts| ts < cut).collect();
         let mut versions = Vec::new();
         for (position, record) in dirty.0.iter().enumerate() {
             prefetch::ahead(&dirty.0[position..]);
@@ -51,6 +50,7 @@ impl Memory {
             drop(state);
             self.save_versions(record, versions.drain(..), horizon, batch)?;
         }
+        batch.keep_for(horizon.open());
         Ok(())
     }
 

@@ -180,12 +180,15 @@ fn pages_give_way_before_the_first_row_is_evicted() {
 fn a_few_rows_make_a_page_only_where_they_close_a_hole() {
     let (fixture, ts) = Fixture::with_rows();
     let (memory, table, edge) = (&fixture.memory, &fixture.table, |key: u8| Edge::Before([key][..].into()));
-    let is_packed = |keys: std::ops::Range<u8>| {
+    let is_packed = |keys: std::ops::Range<u8>, ts| {
         let mut span = Span { start: edge(keys.start), end: edge(keys.end) };
         let mut packer = (0..100).find_map(|_| Packer::new(memory, table, &span, ts)).unwrap();
         keys.for_each(|key| assert!(packer.push(memory, table, &([key][..].into(), Bytes::default()))));
         packer.finish(memory, table, span.end.clone());
         matches!(table.pages.take(&mut span, Direction::Forward, ts), Piece::Page(_))
     };
-    assert_eq!([0..40, 40..45, 45..90, 40..45].map(is_packed), [true, false, true, true]);
+    assert_eq!([0..40, 40..45, 45..90, 40..45].map(|keys| is_packed(keys, ts)), [true, false, true, true]);
+    fixture.commit(&[50], b"");
+    let ts = fixture.begin().ts;
+    assert_eq!([50..90, 45..50, 40..50].map(|keys| is_packed(keys, ts)), [true, false, true]);
 }

@@ -153,8 +153,12 @@ fn pages_take_free_memory_up_to_a_quarter_of_the_budget_and_give_it_back_to_rows
     let pages = db.stats().memory_bytes() - rows_alone;
     assert!((BUDGET / 4..BUDGET / 4 + (40 << 10)).contains(&pages), "{pages} bytes");
 
+    // It holds the first page, so dropping that one frees nothing.
+    let mut scan = db.snapshot()?.iter(&scanned);
+    scan.next().transpose()?;
     (0..4200).try_for_each(|key| insert(&other, key))?;
     db.checkpoint()?;
     assert!(db.stats().memory_bytes() < BUDGET / 8 * 7, "{:?}", db.stats());
+    assert_eq!(scan.count(), 4199);
     Ok(())
 }

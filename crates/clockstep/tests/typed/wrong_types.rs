@@ -78,6 +78,25 @@ fn a_row_that_does_not_fit_is_named() -> Result<()> {
 }
 
 #[test]
+fn a_snapshot_names_the_same_rows_in_a_range_that_was_scanned_before() -> Result<()> {
+    let (db, t, raw) = table::<u8, User>();
+    db.transact(|tx| {
+        tx.insert(&t, 1, ada())?;
+        [&[2][..], &[3, 3]].iter().try_for_each(|key| tx.insert(&raw, key, [0xa0]))
+    })?;
+    let snapshot = db.snapshot()?;
+    assert_eq!(snapshot.len(&t)?, 3);
+
+    let mut scan = snapshot.iter(&t);
+    assert_eq!(scan.next().transpose()?, Some((1, ada())));
+    let message = r#"cannot read the value of key 2 in table "t": missing field `name`"#;
+    assert_eq!(wrong_type(scan.next().unwrap()), message);
+    assert!(scan.next().is_none() && scan.next_back().is_none());
+    assert_eq!(wrong_type(snapshot.last(&t)), r#"cannot read key b"\x03\x03" of table "t" as u8"#);
+    Ok(())
+}
+
+#[test]
 fn messages_are_short_and_safe_to_print() -> Result<()> {
     let (db, t, raw) = table::<u8, Order>();
     let tx = db.begin()?;

@@ -94,6 +94,13 @@ impl Pages {
             && (span.end == Edge::End || next().is_some_and(|(_, next)| next.page.span.start == span.end))
     }
 
+    /// Drops the page that ends at `edge` if it has fewer rows, and returns whether it did.
+    fn drop_if_small(&self, edge: &Edge, rows: usize) -> bool {
+        let small =
+            self.map.read().get(edge).map(|entry| entry.page.clone()).filter(|page| page.len() < rows);
+        small.inspect(|page| self.spoil(page)).is_some()
+    }
+
     /// Returns false if it would overlap another.
     fn add(&self, page: &Arc<Page>) -> bool {
         let mut map = self.map.write();
@@ -145,7 +152,7 @@ impl Pages {
 
     /// Drops pages until they come to `bytes`, and returns what they did come to.
     pub(super) fn drop_first(&self, bytes: usize) -> usize {
-        self.drop_where(|_| true, bytes)
+        if bytes > 0 && self.any.load(SeqCst) { self.drop_where(|_| true, bytes) } else { 0 }
     }
 
     fn drop_where(&self, doomed: impl Fn(&Entry) -> bool, enough_bytes: usize) -> usize {

@@ -65,7 +65,10 @@ impl Packer {
     /// The scan has passed all keys before `end`, and stops.
     pub fn finish(&mut self, memory: &Memory, table: &Arc<TableState>, end: Edge) {
         let span = Span { start: self.start.clone(), end };
-        if !span.is_empty() && (self.rows.len() >= FEWEST_ROWS_ALONE || table.pages.enclose(&span)) {
+        // Two small pages in a row become one hole, or a queue would leave a trail of empty ones.
+        let closes_hole =
+            || table.pages.enclose(&span) && !table.pages.drop_if_small(&span.start, FEWEST_ROWS_ALONE);
+        if !span.is_empty() && (self.rows.len() >= FEWEST_ROWS_ALONE || closes_hole()) {
             self.publish(memory, table, span.end);
         } else if !self.has_published {
             table.pages.note_waste();

@@ -39,6 +39,10 @@ impl Page {
         Arc::new(Self { span, rows, valid_from, bytes, total_bytes: total_bytes.clone() })
     }
 
+    pub(super) fn len(&self) -> usize {
+        self.rows.len()
+    }
+
     pub(super) fn set_valid_from(&self, ts: Ts) {
         self.valid_from.store(ts, SeqCst);
     }

@@ -86,7 +86,7 @@ mod tests {
         let (base, mut compactor) = (Base::open(directory.path(), 0, 0).unwrap(), Compactor::default());
         let mut batch = base.batch();
         batch.supersede(0, b"k", &Row { wts: 1, value: Some(b"v"[..].into()) }, 9).unwrap();
-        batch.older_readers.push(5);
+        batch.keep_for(&[5, 12]);
         batch.finish().unwrap();
         let list = || files::list(&directory.path().join("superseded/tables")).unwrap();
         let written = list();

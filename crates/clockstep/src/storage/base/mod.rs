@@ -19,6 +19,7 @@ use crate::sync::{AtomicU64, Mutex};
 use garbage::{Collector, FilterFactory, TreeKind};
 use hollows::Hollows;
 use std::collections::{BTreeMap, BTreeSet};
+use std::ops::Range;
 use std::path::Path;
 use std::sync::Arc;
 use std::sync::atomic::{Ordering::Relaxed, Ordering::SeqCst};
@@ -107,7 +108,8 @@ impl Base {
             latest: self.latest.batch(),
             superseded: self.superseded.batch(),
             hollows: self.hollows.start_batch(),
-            older_readers: Vec::new(),
+            superseded_during: None,
+            readers: Vec::new(),
             dead_bytes: 0,
             written_bytes: BTreeMap::new(),
         }
@@ -171,8 +173,10 @@ pub struct Batch<'a> {
     latest: tree::Batch<'a>,
     superseded: tree::Batch<'a>,
     hollows: hollows::BatchWatch<'a>,
-    /// Those who may select what it supersedes.
-    pub older_readers: Vec<Ts>,
+    /// From the first write of a version that it supersedes to the last one's end.
+    superseded_during: Option<Range<Ts>>,
+    /// Those who may select one.
+    readers: Vec<Ts>,
     dead_bytes: u64,
     written_bytes: BTreeMap<TableId, u64>,
 }
@@ -204,15 +208,23 @@ impl Batch<'_> {
 
     /// Saves a version that was superseded at `until`.
     pub fn supersede(&mut self, table: TableId, key: &[u8], row: &Row, until: Ts) -> Result<()> {
+        let during = self.superseded_during.get_or_insert(row.wts..until);
+        *during = during.start.min(row.wts)..during.end.max(until);
         self.superseded
             .write(&row::version_key(table, key, row.wts), Some(row::encode(until, row.value.as_deref())))
+    }
+
+    /// Names the open readers, after the last `supersede`. Compaction awaits their end.
+    pub fn keep_for(&mut self, open: &[Ts]) {
+        let during = self.superseded_during.clone().unwrap_or_default();
+        self.readers = open.iter().copied().filter(|ts| during.contains(ts)).collect();
     }
 
     /// Returns the bytes written to each table.
     pub(super) fn finish(self) -> Result<BTreeMap<TableId, u64>> {
         // This first: a reader that finds a newer row in `latest` turns to it at once.
         self.superseded.finish()?;
-        self.base.new_readers.lock().extend(self.older_readers);
+        self.base.new_readers.lock().extend(self.readers);
         self.hollows.publish(|| self.latest.finish())?;
         self.base.generation.fetch_add(1, SeqCst);
         self.base.dead_bytes.fetch_add(self.dead_bytes, Relaxed);
