@@ -118,7 +118,7 @@ impl Engine {
             || self.memory.tombstones_scanned.load(Relaxed) >= TOMBSTONES_WORTH_A_CHECKPOINT
     }
 
-    /// For whoever has just added to a checkpoint's work. Stalled writers rely on it.
+    /// For whoever has just added to a checkpoint's work.
     pub(super) fn request_checkpoint_if_due(&self) {
         if self.checkpoint_is_urgent() {
             self.checkpoint_wanted.ring();
@@ -134,7 +134,14 @@ impl Engine {
             let limit =
                 deadline.map_or(DISK_WAIT, |deadline| deadline.saturating_duration_since(Instant::now()));
             event!(warn, unsaved_bytes = unsaved, "a writer waits for a checkpoint");
-            let has_room = || self.unsaved_bytes() < stall || self.check_health().is_err();
+            let has_room = || {
+                let has_room = self.unsaved_bytes() < stall || self.check_health().is_err();
+                if !has_room {
+                    // Nobody else may have asked: a read that loads a value also makes a dirty record grow.
+                    self.checkpoint_wanted.ring();
+                }
+                has_room
+            };
             if !self.progress.wait_until(limit, has_room) {
                 return Err(Error::timeout(limit, "a checkpoint to make room for more writes"));
             }
@@ -164,5 +171,28 @@ impl Engine {
             tables.iter().for_each(|table| table.pages.drop_idle());
         }
         Ok(self.unsaved_bytes() >= self.budget.checkpoint_at)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::engine::Settings;
+
+    #[test]
+    fn a_stalled_writer_asks_for_checkpoints_until_it_has_room() {
+        // No checkpoint thread runs: the test plays its part.
+        let engine = Engine::open(None, &Settings::default()).unwrap();
+        let too_much = engine.budget.stall_at.cast_signed();
+        engine.memory.dirty.add(too_much);
+        std::thread::scope(|scope| {
+            let writer = scope.spawn(|| engine.hold_back_writer(None));
+            assert!(engine.checkpoint_wanted.wait(DISK_WAIT), "it did not ask");
+            engine.progress.announce();
+            assert!(engine.checkpoint_wanted.wait(DISK_WAIT), "it did not ask again");
+            engine.memory.dirty.add(-too_much);
+            engine.progress.announce();
+            writer.join().unwrap().unwrap();
+        });
     }
 }

@@ -45,7 +45,8 @@ impl Bell {
         }
     }
 
-    pub fn wait(&self, limit: Duration) {
-        self.progress.wait_until(limit, || self.rung.swap(false, SeqCst));
+    /// Returns whether it was rung in time.
+    pub fn wait(&self, limit: Duration) -> bool {
+        self.progress.wait_until(limit, || self.rung.swap(false, SeqCst))
     }
 }
