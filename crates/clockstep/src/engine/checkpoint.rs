@@ -73,7 +73,8 @@ impl Engine {
         }
         let caught_up =
             || !storage.is_behind() || self.closing.load(Relaxed) || storage.health.check().is_err();
-        if !self.progress.wait_until(DISK_WAIT, caught_up) {
+        // A full compaction allows a longer backlog as soon as it begins, but is announced only when it ends.
+        if !self.progress.poll_until(DISK_WAIT, caught_up) {
             return Err(Error::timeout(DISK_WAIT, "compaction to catch up with checkpoints"));
         }
         // From here on a failure leaves records half handed over, so it is final.
