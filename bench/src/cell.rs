@@ -3,10 +3,11 @@
 use crate::run::{Run, run};
 use crate::store::{Config, Store, Unsupported};
 use crate::stores;
+use crate::system::flush_file_system;
 use crate::workload::{Plan, Workload};
 use anyhow::{Result, ensure};
+use std::path::Path;
 use std::time::{Duration, Instant};
-use std::{path::Path, process::Command};
 
 const WARM_UP: Duration = Duration::from_millis(300);
 
@@ -31,7 +32,7 @@ pub fn measure(store_name: &str, cells: &[Cell], dir: &Path, shrink: u64) -> Res
     let Plan { ref workload, fsync, budget, .. } = cells[0].plan;
     let start = Instant::now();
     // Leaked: closing is not measured, and some stores take long over it.
-    let store = &*Box::leak(stores::open(store_name, &Config { dir, fsync, budget })?);
+    let store = &*Box::leak(stores::open(store_name, &Config { fsync, budget, ..Config::new(dir) })?);
     workload.load(store)?;
     store.settle()?;
     flush_file_system(dir)?;
@@ -54,12 +55,6 @@ pub fn measure(store_name: &str, cells: &[Cell], dir: &Path, shrink: u64) -> Res
         );
         ensure!(found == added, "the total is {found}, but the commits added {added}");
     }
-    Ok(())
-}
-
-/// Keeps write-back of a load out of what is timed next.
-pub fn flush_file_system(dir: &Path) -> Result<()> {
-    ensure!(Command::new("sync").arg("-f").arg(dir).status()?.success(), "sync failed");
     Ok(())
 }
 

@@ -1,21 +1,28 @@
 //! Measures embedded key-value stores. See README.md for the method.
 
 mod cell;
+mod costs;
+mod data;
+mod everyday;
 mod growth;
 mod probe;
 mod report;
 mod run;
 mod store;
 mod stores;
+mod system;
 mod workload;
 
 use anyhow::{Context, Result, bail, ensure};
 use cell::Cell;
+use data::{Data, Values};
 use std::{env, path::Path, time::Duration};
 use store::{Config, Unsupported};
 use workload::Plan;
 
 const USAGE: &str = "usage: peers STORE WORKLOAD[,...] THREADS [SECONDS[,...] [REPEATS]]
+       peers STORE everyday [ROWS [KEY_BYTES [VALUE_BYTES]]]
+       peers STORE costs ROWS
        peers STORE growth ROWS
        peers STORE phantom
        peers fdatasync append|overwrite SECONDS
@@ -23,7 +30,8 @@ const USAGE: &str = "usage: peers STORE WORKLOAD[,...] THREADS [SECONDS[,...] [R
        peers lineup FILE WORKLOAD[,...] THREADS STORE...
 workloads: ycsb-a ycsb-b ycsb-c hot durable scan think durable-hot tpcc ycsb-a-snapshot
            ycsb-a-strings ycsb-c-strings ycsb-a-large ycsb-c-large
-Files go under $TMPDIR. PEERS_SHRINK=N, up to 1000, divides the row counts for a smoke run.";
+Files go under $TMPDIR. PEERS_SHRINK=N, up to 1000, divides the row counts for a smoke run.
+For everyday, PEERS_SHAPES=SHAPE[,...] selects shapes, and PEERS_VALUES=text makes values compressible.";
 
 fn main() -> Result<()> {
     // Under RUST_BACKTRACE, anyhow would walk the stack for each conflict that a get or put reports.
@@ -44,6 +52,11 @@ fn main() -> Result<()> {
         [store, "reopen", rows, dir] => {
             growth::reopen(store, count(rows)?, Path::new(dir)).map(|line| println!("{line}"))
         }
+        // One phase of `costs`, likewise.
+        [store, "costs-phase", phase, rows, dir] => {
+            costs::run_phase(store, phase, count(rows)?, shrink()?, Path::new(dir))
+                .map(|line| println!("{line}"))
+        }
         _ => match measure(&args, tempfile::Builder::new().prefix("peers-").tempdir()?.path()) {
             Err(error) if error.is::<Unsupported>() => {
                 println!("{} {error}", args.join(" "));
@@ -55,17 +68,31 @@ fn main() -> Result<()> {
 }
 
 fn measure(args: &[&str], dir: &Path) -> Result<()> {
-    let shrink = env::var("PEERS_SHRINK").map_or(Ok(1), |text| count(&text))?;
-    ensure!(shrink <= 1000, USAGE);
+    let shrink = shrink()?;
+    let shrunk = if shrink > 1 { format!(" shrink={shrink}") } else { String::new() };
     let print = |line| println!("{} {line}", args.join(" "));
     match *args {
         ["fdatasync", mode @ ("append" | "overwrite"), time] => {
             probe::fdatasync(dir, mode == "overwrite", seconds(time)?).map(print)
         }
         [store, "phantom"] => {
-            let store = stores::open(store, &Config { dir, fsync: false, budget: None })?;
+            let store = stores::open(store, &Config::new(dir))?;
             probe::phantom(Box::leak(store)).map(print)
         }
+        [store, "everyday", ref sizes @ ..] if sizes.len() <= 3 => {
+            let size = |at: usize, default| sizes.get(at).map_or(Ok(default), |text| count(text));
+            let rows = size(0, 1_000_000)?.div_ceil(shrink);
+            let values = env::var("PEERS_VALUES").map_or(Ok(Values::Random), |name| Values::named(&name))?;
+            let data = Data::new(size(1, 16)? as usize, size(2, 120)? as usize, values)?;
+            let shapes = everyday::select(env::var("PEERS_SHAPES").ok().as_deref())?;
+            let print = |line| println!("{store} everyday {rows} {line}{shrunk}");
+            everyday::measure(store, &shapes, rows, data, dir, print)
+        }
+        [store, "costs", rows] => {
+            let rows = count(rows)?.div_ceil(shrink);
+            costs::measure(store, rows, dir, |line| println!("{store} costs {rows} {line}{shrunk}"))
+        }
+        [_, "everyday" | "costs", ..] => bail!(USAGE),
         [store, "growth", rows] => {
             let rows = count(rows)?.div_ceil(shrink);
             growth::measure(store, rows, dir).map(|line| println!("{store} growth {rows} {line}"))
@@ -85,6 +112,12 @@ fn measure(args: &[&str], dir: &Path) -> Result<()> {
         }
         _ => bail!(USAGE),
     }
+}
+
+fn shrink() -> Result<u64> {
+    let shrink = env::var("PEERS_SHRINK").map_or(Ok(1), |text| count(&text))?;
+    ensure!(shrink <= 1000, USAGE);
+    Ok(shrink)
 }
 
 fn count(text: &str) -> Result<u64> {

@@ -1,18 +1,26 @@
 //! What an adapter implements.
 
 use anyhow::{Result, anyhow, bail};
-use std::{path::Path, sync::LazyLock, thread, time::Duration};
+use std::{ops::Bound, path::Path, sync::LazyLock, thread, time::Duration};
 
 /// Cache given to every store that has one: the whole data set fits.
 pub const CACHE_BYTES: usize = 1 << 30;
 
 pub struct Config<'a> {
-    /// An empty directory for the store's files.
+    /// A directory for the store's files: empty, or as the same store left it.
     pub dir: &'a Path,
     /// Whether a commit returns only once it is on disk.
     pub fsync: bool,
-    /// Bytes for cache and write buffers together, in place of [`CACHE_BYTES`].
+    /// Bytes of cache for Clockstep, fjall and redb. The other stores keep [`CACHE_BYTES`], or have no cache.
+    pub cache: usize,
+    /// Bytes for cache and write buffers together, in place of `cache`.
     pub budget: Option<usize>,
+}
+
+impl<'a> Config<'a> {
+    pub fn new(dir: &'a Path) -> Self {
+        Self { dir, fsync: false, cache: CACHE_BYTES, budget: None }
+    }
 }
 
 /// A transaction's code. It may be run more than once.
@@ -48,6 +56,66 @@ pub trait Txn {
     /// Visits `from..to` in key order.
     fn scan(&mut self, _from: &[u8], _to: &[u8], _visit: Visitor) -> Result<()> {
         bail!(Unsupported)
+    }
+
+    fn remove(&mut self, _key: &[u8]) -> Result<()> {
+        bail!(Unsupported)
+    }
+
+    /// Visits the row with the smallest key, if there is a row.
+    fn first(&mut self, _visit: Visitor) -> Result<()> {
+        bail!(Unsupported)
+    }
+
+    fn walk(&mut self, _walk: Walk, _visit: Visitor) -> Result<()> {
+        bail!(Unsupported)
+    }
+
+    /// The number of rows, by the store's own `len`.
+    fn count(&mut self) -> Result<u64> {
+        bail!(Unsupported)
+    }
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Direction {
+    Forward,
+    Reverse,
+}
+
+/// A scan with an open end, which the reader abandons after `limit` rows.
+#[derive(Clone, Copy)]
+pub struct Walk<'a> {
+    /// The first key to visit. Without one, the walk starts at an end of the table.
+    pub start: Option<&'a [u8]>,
+    pub direction: Direction,
+    pub limit: usize,
+}
+
+impl<'a> Walk<'a> {
+    pub fn all(direction: Direction) -> Self {
+        Self { start: None, direction, limit: usize::MAX }
+    }
+
+    /// The lower bound and the upper bound.
+    pub fn bounds(&self) -> (Bound<&'a [u8]>, Bound<&'a [u8]>) {
+        let start = self.start.map_or(Bound::Unbounded, Bound::Included);
+        match self.direction {
+            Direction::Forward => (start, Bound::Unbounded),
+            Direction::Reverse => (Bound::Unbounded, start),
+        }
+    }
+
+    /// Takes the walk over `rows`, which are those within [`bounds`](Self::bounds).
+    pub fn over<T>(
+        &self,
+        rows: impl DoubleEndedIterator<Item = T>,
+        visit: impl FnMut(T) -> Result<()>,
+    ) -> Result<()> {
+        match self.direction {
+            Direction::Forward => rows.take(self.limit).try_for_each(visit),
+            Direction::Reverse => rows.rev().take(self.limit).try_for_each(visit),
+        }
     }
 }
 

@@ -10,7 +10,7 @@ pub struct Line {
     pub text: String,
     pub store: String,
     pub workload: String,
-    /// Threads, or rows for `growth`.
+    /// Threads, or rows for `growth`, `everyday` and `costs`.
     pub size: u64,
 }
 
@@ -46,7 +46,7 @@ impl Line {
         bail!("`{text}` is not the line of a run")
     }
 
-    fn has(&self, word: &str) -> bool {
+    pub fn has(&self, word: &str) -> bool {
         self.text.split_whitespace().any(|found| found == word)
     }
 
@@ -62,9 +62,20 @@ impl Line {
         self.text.split_whitespace().nth(3)?.parse().ok()
     }
 
+    /// Whether the line is a timed mix of transactions, whose size is a number of threads.
+    pub fn is_mix(&self) -> bool {
+        !matches!(&*self.workload, "growth" | "everyday" | "costs")
+    }
+
+    pub fn field(&self, name: &str) -> Option<&str> {
+        self.text.split_whitespace().find_map(|word| word.strip_prefix(name)?.strip_prefix('='))
+    }
+
     pub fn number(&self, name: &str) -> Result<f64> {
-        let value = self.text.split_whitespace().find_map(|word| word.strip_prefix(name)?.strip_prefix('='));
-        let number = value.and_then(|value| value.parse::<f64>().ok()).filter(|n| n.is_finite() && *n >= 0.0);
+        let number = self
+            .field(name)
+            .and_then(|value| value.parse::<f64>().ok())
+            .filter(|n| n.is_finite() && *n >= 0.0);
         number.with_context(|| format!("no number for {name} in `{}`", self.text))
     }
 }

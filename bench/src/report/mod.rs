@@ -1,6 +1,8 @@
 //! Turns the lines of runs into a table and a chart, and says who should run next.
 
 mod chart;
+mod costs;
+mod everyday;
 mod growth;
 mod lines;
 mod standing;
@@ -16,12 +18,19 @@ use std::fs;
 
 /// The store that the targets are for.
 const OURS: &str = "clockstep";
+const MIB: f64 = (1 << 20) as f64;
 
 pub fn print(files: &[&str], chart: Option<&str>) -> Result<()> {
     let results = Results::read(files)?;
     ensure!(!results.0.is_empty(), "no runs in {}", files.join(", "));
     let standings = Standing::all(&results)?;
-    let parts = [table::render(&standings), growth::render(&results)?, table::notes(&results)];
+    let parts = [
+        table::render(&standings),
+        everyday::render(&results)?,
+        costs::render(&results)?,
+        growth::render(&results)?,
+        table::notes(&results),
+    ];
     println!("{}", parts.into_iter().filter(|part| !part.is_empty()).collect::<Vec<_>>().join("\n\n"));
     if let Some(path) = chart {
         ensure!(!standings.is_empty(), "no cell to draw");
@@ -56,6 +65,10 @@ fn times(ratio: f64) -> String {
 
 fn latency(micros: f64) -> String {
     if micros < 999.5 { format!("{} µs", figure(micros)) } else { format!("{} ms", figure(micros / 1e3)) }
+}
+
+fn markdown_row(cells: impl IntoIterator<Item = String>) -> String {
+    cells.into_iter().fold("|".into(), |row, cell| format!("{row} {cell} |"))
 }
 
 fn met_or_missed(met: bool) -> &'static str {

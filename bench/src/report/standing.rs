@@ -75,7 +75,7 @@ impl Standing {
     pub fn all(results: &Results) -> Result<Vec<Self>> {
         let mut cells: Vec<_> =
             TARGETS.iter().map(|&(name, threads, least)| (name, threads, Some(least))).collect();
-        for Line { workload, size, .. } in results.0.iter().filter(|line| line.workload != "growth") {
+        for Line { workload, size, .. } in results.0.iter().filter(|line| line.is_mix()) {
             for name in workload.split(',') {
                 if !cells.iter().any(|cell| (cell.0, cell.1) == (name, *size)) {
                     cells.push((name, *size, None));

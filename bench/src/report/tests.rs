@@ -1,5 +1,5 @@
 use super::standing::{Standing, worth_running};
-use super::{growth, lines::Results, table};
+use super::{costs, everyday, growth, lines::Results, table};
 
 /// A line for each rate. Its p99 and longest transaction equal the rate.
 fn runs(store: &str, cell: &str, rates: &[u32]) -> String {
@@ -119,4 +119,41 @@ fn growth_is_judged_by_the_row() {
 fn a_damaged_line_is_an_error() {
     assert!(Results::parse("clockstep hot").is_err());
     assert!(Standing::all(&Results::parse("clockstep hot 8 3 txn/s=12").unwrap()).is_err());
+}
+
+fn shape(store: &str, fields: &str, rates: &[u32]) -> String {
+    rates
+        .iter()
+        .map(|n| format!("{store} everyday 100 ops/s={n} {fields} key_bytes=16 value_bytes=120\n"))
+        .collect()
+}
+
+#[test]
+fn an_everyday_shape_is_held_against_the_best_median() {
+    let results = results(&[
+        shape("clockstep", "shape=get", &[3000, 90_000, 1000]),
+        shape("lmdb", "shape=get", &[1000, 50_000, 1000]),
+        shape("redb", "shape=get stopped", &[2000]),
+        shape("clockstep", "shape=queue", &[5000]),
+        shape("lmdb", "shape=get values=text", &[9000]),
+    ]);
+    let tables = everyday::render(&results).unwrap();
+    assert!(tables.contains("| Random gets | 3.00 | 1.00 | 2.00\\* | redb | 1.50× |"), "{tables}");
+    assert!(tables.contains("| A queue: push, then pop | 5.00 | - | - | - | - |"), "{tables}");
+    assert!(tables.contains("| Random gets | 9.00 | lmdb | - |"), "{tables}");
+    assert!(Standing::all(&results).unwrap().is_empty());
+}
+
+#[test]
+fn costs_are_medians_except_the_longest_commit() {
+    let run = |n: u64| {
+        let sizes = format!("start_disk_bytes={} peak_growth_bytes=0 settled_bytes=0", n << 20);
+        format!(
+            "clockstep costs 100 phase=delete longest_commit_ms={n} {sizes} settled_disk/live=1 settle_s=0\n"
+        )
+    };
+    let table = costs::render(&results(&[run(1), run(9), run(2)])).unwrap();
+    assert!(table.contains("| Deletes: longest commit, ms | 9.00 |"), "{table}");
+    assert!(table.contains("| Deletes: disk at the start, MiB | 2.00 |"), "{table}");
+    assert!(table.contains("| Load: open, ms | - |"), "{table}");
 }

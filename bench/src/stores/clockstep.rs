@@ -1,6 +1,6 @@
 //! Clockstep on its default protocol. Without fsync, each commit is still written to the log.
 
-use crate::store::{Body, CACHE_BYTES, Config, Store, Txn, Visitor, copy_out};
+use crate::store::{Body, Config, Store, Txn, Visitor, Walk, copy_out};
 use anyhow::Result;
 use clockstep::{Database, Durability, Options, Scan, Snapshot, Table, Transaction};
 
@@ -11,7 +11,7 @@ pub struct Clockstep {
 
 pub fn open(config: &Config) -> Result<Clockstep> {
     let durability = if config.fsync { Durability::Sync } else { Durability::Buffered };
-    let budget = config.budget.unwrap_or(CACHE_BYTES);
+    let budget = config.budget.unwrap_or(config.cache);
     let db = Options::new().durability(durability).memory_budget(budget).open(config.dir)?;
     Ok(Clockstep { table: db.table("kv")?, db })
 }
@@ -43,6 +43,10 @@ fn visit_all(rows: Scan, visit: Visitor) -> Result<()> {
     Ok(())
 }
 
+fn visit_some(rows: Scan, walk: Walk, visit: Visitor) -> Result<()> {
+    walk.over(rows, |row| Ok(row.map(|(key, value)| visit(&key, &value))?))
+}
+
 impl Txn for (Snapshot, &Table) {
     fn get(&mut self, key: &[u8], out: &mut Vec<u8>) -> Result<bool> {
         Ok(copy_out(self.0.get(self.1, key)?, out))
@@ -50,6 +54,14 @@ impl Txn for (Snapshot, &Table) {
 
     fn scan(&mut self, from: &[u8], to: &[u8], visit: Visitor) -> Result<()> {
         visit_all(self.0.range(self.1, from..to), visit)
+    }
+
+    fn walk(&mut self, walk: Walk, visit: Visitor) -> Result<()> {
+        visit_some(self.0.range(self.1, walk.bounds()), walk, visit)
+    }
+
+    fn count(&mut self) -> Result<u64> {
+        Ok(self.0.len(self.1)? as u64)
     }
 }
 
@@ -64,5 +76,20 @@ impl Txn for (&Transaction, &Table) {
 
     fn scan(&mut self, from: &[u8], to: &[u8], visit: Visitor) -> Result<()> {
         visit_all(self.0.range(self.1, from..to), visit)
+    }
+
+    fn remove(&mut self, key: &[u8]) -> Result<()> {
+        Ok(self.0.remove(self.1, key)?)
+    }
+
+    fn first(&mut self, visit: Visitor) -> Result<()> {
+        if let Some((key, value)) = self.0.first(self.1)? {
+            visit(&key, &value);
+        }
+        Ok(())
+    }
+
+    fn walk(&mut self, walk: Walk, visit: Visitor) -> Result<()> {
+        visit_some(self.0.range(self.1, walk.bounds()), walk, visit)
     }
 }

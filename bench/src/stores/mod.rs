@@ -26,9 +26,12 @@ mod surrealkv;
 #[cfg(feature = "surrealmx")]
 mod surrealmx;
 
+pub fn keeps_a_budget(name: &str) -> bool {
+    matches!(name, "clockstep" | "fjall-occ" | "fjall-single")
+}
+
 pub fn open(name: &str, config: &Config) -> Result<Box<dyn Store>> {
-    let keeps_a_budget = matches!(name, "clockstep" | "fjall-occ" | "fjall-single");
-    ensure!(config.budget.is_none() || keeps_a_budget, Unsupported);
+    ensure!(config.budget.is_none() || keeps_a_budget(name), Unsupported);
     Ok(match name {
         "clockstep" => Box::new(clockstep::open(config)?),
         "mutex-btree" => Box::new(btree::open(config)?),

@@ -8,7 +8,7 @@ mod tpcc;
 mod zipf;
 
 pub use catalog::Plan;
-pub use keys::Numbers;
+pub use keys::{Numbers, scramble};
 pub use rows::Rows;
 
 use crate::store::{Store, Txn};

@@ -127,8 +127,7 @@ mod tests {
     /// Runs some transactions, then `damage`, and returns what the check says.
     fn check_after(damage: Body) -> Result<()> {
         let dir = tempfile::tempdir()?;
-        let store =
-            crate::stores::open("clockstep", &Config { dir: dir.path(), fsync: false, budget: None })?;
+        let store = crate::stores::open("clockstep", &Config::new(dir.path()))?;
         let (tpcc, mut client) = (Tpcc::new(1000), Client::new(1));
         tpcc.load(&*store)?;
         let added = (0..600).map(|_| Ok(tpcc.step(&*store, &mut client)?.added)).sum::<Result<i64>>()?;
