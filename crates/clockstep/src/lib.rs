@@ -36,7 +36,7 @@ mod engine;
 
 mod protocol;
 
-mod memory;
+mod versions;
 
 mod storage;
 
@@ -49,7 +49,7 @@ pub use api::{Commit, Feed, PointInTime, Version, Versions};
 pub use api::{Database, Options, Savepoint, Scan, Snapshot, Table, Transaction, TransactionOptions};
 #[cfg(feature = "stage")]
 #[doc(hidden)]
-pub use engine::stage;
+pub use engine::stepper as stage;
 pub use engine::{FeedStart, HotKey, OpenTransaction, Stats};
 pub use model::{Bytes, Conflict, Error, ErrorKind, Isolation, Result, Rule, Timestamp, TimestampSource};
 pub use protocol::Protocol;

@@ -3,6 +3,7 @@
 //! `tests/shuttle` compiles the library with its own version of this file, under which a model
 //! checker picks the thread that runs at each of them.
 
+pub use arc_swap::ArcSwap;
 pub use parking_lot::{Condvar, Mutex, MutexGuard, RwLock};
 pub use std::sync::atomic::{AtomicBool, AtomicU8, AtomicU64};
 pub use std::thread;

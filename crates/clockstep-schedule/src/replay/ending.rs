@@ -20,8 +20,8 @@ pub fn conclude(
     places.sort_unstable();
     Ok(Replay {
         options,
-        family: player.habits.family,
-        has_versions: player.habits.has_versions(),
+        family: player.properties.family,
+        has_versions: player.properties.has_versions(),
         assumptions: assumptions(player),
         initial,
         events,
@@ -37,7 +37,7 @@ fn assumptions(player: &Player) -> Vec<String> {
     let sentences = [
         (true, plan.timestamp_source()),
         (plan.timestamps.values().any(|&ts| ts == 0), "Timestamp 0 still comes after the initial state."),
-        (player.habits.private_writes, "Writes stay private until commit."),
+        (player.properties.private_writes, "Writes stay private until commit."),
         (
             plan.items.values().any(|&value| value == Value::Absent),
             "An item that has no initial value and is only written is absent until then.",
@@ -67,7 +67,7 @@ fn fate(player: &Player, txn: Txn, transaction: &Transaction) -> Fate {
             (Status::Waiting, reason)
         }
     };
-    let moved_to = attempt.committed_at.filter(|_| player.habits.orders_by_timestamp());
+    let moved_to = attempt.committed_at.filter(|_| player.properties.orders_by_timestamp());
     let timestamp = moved_to.map_or(attempt.timestamp, |place| player.shown(place));
     Fate {
         txn,
@@ -80,12 +80,12 @@ fn fate(player: &Player, txn: Txn, transaction: &Transaction) -> Fate {
 }
 
 fn final_item(player: &Player, name: &Name) -> Fallible<FinalItem> {
-    let item = player.stage.item(name.as_bytes(), usize::MAX)?;
+    let item = player.stepper.item(name.as_bytes(), usize::MAX)?;
     let value =
         |version: Option<&VersionState>| Value::decode(version.and_then(|version| version.value.as_deref()));
     let mut versions = Vec::new();
-    if player.habits.has_versions() {
-        let garbage: HashSet<u64> = player.stage.garbage(name.as_bytes())?.into_iter().collect();
+    if player.properties.has_versions() {
+        let garbage: HashSet<u64> = player.stepper.garbage(name.as_bytes())?.into_iter().collect();
         versions.extend(
             item.versions.iter().map(|version| (player.version(version), garbage.contains(&version.wts))),
         );
@@ -94,7 +94,7 @@ fn final_item(player: &Player, name: &Name) -> Fallible<FinalItem> {
     let writer = |version: &VersionState| Some((player.txn(version.writer?), version.committed));
     Ok(FinalItem {
         item: name.clone(),
-        stamps: player.habits.orders_by_timestamp().then(|| (player.shown(item.rts), player.shown(wts))),
+        stamps: player.properties.orders_by_timestamp().then(|| (player.shown(item.rts), player.shown(wts))),
         value: value(item.versions.last()),
         committed_value: value(item.versions.iter().rfind(|version| version.committed)),
         writers: item.versions.iter().filter_map(writer).collect(),

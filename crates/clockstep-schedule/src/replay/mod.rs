@@ -1,17 +1,17 @@
 //! Replays a schedule through one of the engine's protocols.
 //!
-//! The engine decides every request, on a [`Stage`](clockstep::stage::Stage). This module only chooses
+//! The engine decides every request, on a [`Stepper`](clockstep::stage::Stepper). This module only chooses
 //! whose turn it is (`scheduler`), makes the requests (`player`), watches what they change (`observe`)
 //! and puts the answers into words (`reasons`).
 
 mod cycle;
 mod ending;
-mod habits;
 pub mod limits;
 mod observe;
 mod plan;
 mod player;
 mod precedence;
+mod properties;
 mod reasons;
 mod record;
 mod scheduler;

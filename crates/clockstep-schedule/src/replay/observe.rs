@@ -19,12 +19,12 @@ impl Player<'_> {
                 attempt.touched.iter().cloned().collect()
             }
             (Op::Scan(..), _) => self.items_of(op),
-            (_, Outcome::Wait(_)) if self.habits.family != Family::Locking => Vec::new(),
+            (_, Outcome::Wait(_)) if self.properties.family != Family::Locking => Vec::new(),
             (Op::Commit, _) => attempt.written.iter().cloned().collect(),
             _ => self.items_of(op),
         };
         let mut changes = Vec::new();
-        if self.habits.family == Family::Validation {
+        if self.properties.family == Family::Validation {
             self.observe_sets(run, op, &mut changes);
         }
         for item in items {
@@ -38,30 +38,30 @@ impl Player<'_> {
 
     fn observe_item(&mut self, run: Run, name: &Name, changes: &mut Vec<Change>) -> Fallible {
         let (key, known) = (name.as_bytes(), &self.state.items[name]);
-        let has_range_locks = self.habits.family == Family::Locking && self.plan.has_scan;
+        let has_range_locks = self.properties.family == Family::Locking && self.plan.has_scan;
         let mut cost = self.open + LOOKUP_COST * (known.held.len() + known.wanted.len());
         if has_range_locks {
             cost += CLASH_COST * self.open;
         }
-        if self.habits.orders_by_timestamp() || self.attempt(run).read_only {
-            cost += self.stage.versions_after(key, self.stage.timestamp(run))? / VERSIONS_PER_COMPARISON;
+        if self.properties.orders_by_timestamp() || self.attempt(run).read_only {
+            cost += self.stepper.versions_after(key, self.stepper.timestamp(run))? / VERSIONS_PER_COMPARISON;
         }
         self.budget.compare(cost)?;
 
-        let item = self.stage.item(key, 1)?;
+        let item = self.stepper.item(key, 1)?;
         for newest in &item.versions {
             let (value, rts, wts) =
                 (Value::decode(newest.value.as_deref()), self.shown(item.rts), self.shown(newest.wts));
             changes.extend((value != known.value).then(|| Change::Value(name.clone(), value)));
-            if self.habits.family == Family::SingleVersion {
+            if self.properties.family == Family::SingleVersion {
                 changes.extend((rts != known.rts).then(|| Change::Rts(name.clone(), rts)));
                 changes.extend((wts != known.wts).then(|| Change::Wts(name.clone(), wts)));
             }
         }
-        if self.habits.has_versions() {
+        if self.properties.has_versions() {
             self.observe_versions(run, name, item.versions, changes)?;
         }
-        if self.habits.family == Family::Locking {
+        if self.properties.family == Family::Locking {
             self.observe_locks(run, name, changes);
         }
         Ok(())
@@ -76,7 +76,7 @@ impl Player<'_> {
         changes: &mut Vec<Change>,
     ) -> Fallible {
         let (attempt, known) = (self.attempt(run), &self.state.items[name].versions);
-        let mut versions = self.stage.item_as_of(name.as_bytes(), self.stage.timestamp(run), 1)?.versions;
+        let mut versions = self.stepper.item_as_of(name.as_bytes(), self.stepper.timestamp(run), 1)?.versions;
         versions.extend(newest);
         versions.dedup_by_key(|version| version.wts);
         if let Some(own) = known.get(&(attempt.timestamp, Some(attempt.txn)))
@@ -91,7 +91,8 @@ impl Player<'_> {
     }
 
     fn observe_locks(&self, run: Run, name: &Name, changes: &mut Vec<Change>) {
-        let (txn, known, locks) = (self.txn(run), &self.state.items[name], self.stage.locks(name.as_bytes()));
+        let (txn, known, locks) =
+            (self.txn(run), &self.state.items[name], self.stepper.locks(name.as_bytes()));
         let [held, wanted] = [true, false].map(|granted| {
             locks.iter().find(|lock| lock.run == run && lock.granted == granted).map(|lock| lock.mode)
         });
@@ -125,7 +126,7 @@ impl Player<'_> {
 
     /// A version in the user's numbers.
     pub fn version(&self, version: &VersionState) -> Version {
-        let (wts, rts) = if self.habits.orders_by_timestamp() {
+        let (wts, rts) = if self.properties.orders_by_timestamp() {
             (self.shown(version.wts), Some(self.shown(version.rts.max(version.wts))))
         } else {
             (version.writer.map_or(0, |writer| self.attempt(writer).counter), None)

@@ -1,11 +1,11 @@
 //! Turns steps into requests to the engine, and keeps each run's variables.
 
-use super::habits::Habits;
 use super::limits::{self, Budget};
 use super::plan::Plan;
+use super::properties::Properties;
 use super::{Fallible, Family, Item, Refusal, Seen, State, Value, value};
 use crate::{Expr, Name, Op, Step, Txn};
-use clockstep::stage::{self, Read, Run, Stage, Start};
+use clockstep::stage::{self, Read, Run, Start, Stepper};
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::ops::Bound;
 
@@ -48,8 +48,8 @@ pub struct Attempt {
 
 pub struct Player<'a> {
     pub plan: &'a Plan<'a>,
-    pub stage: Stage,
-    pub habits: Habits,
+    pub stepper: Stepper,
+    pub properties: Properties,
     /// As far as it has been observed.
     pub state: State,
     pub budget: Budget,
@@ -65,13 +65,14 @@ pub struct Player<'a> {
 
 impl<'a> Player<'a> {
     pub fn new(plan: &'a Plan) -> Fallible<Self> {
-        let (mut stage, habits) = (Stage::new(plan.options.protocol)?, Habits::of(plan.options.protocol)?);
+        let (mut stepper, properties) =
+            (Stepper::new(plan.options.protocol)?, Properties::of(plan.options.protocol)?);
         let shift = u64::from(plan.timestamps.values().any(|&ts| ts == 0));
-        stage.advance_clock(plan.timestamps.values().max().map_or(0, |ts| ts.saturating_add(shift)));
+        stepper.advance_clock(plan.timestamps.values().max().map_or(0, |ts| ts.saturating_add(shift)));
         let mut player = Self {
             plan,
-            stage,
-            habits,
+            stepper,
+            properties,
             state: State::default(),
             budget: Budget::default(),
             attempts: Vec::new(),
@@ -81,10 +82,10 @@ impl<'a> Player<'a> {
             ages: plan.timestamps.clone().into_iter().collect(),
         };
         for (name, &value) in &plan.items {
-            value.encode().map_or(Ok(()), |bytes| player.stage.set_initial(name.as_bytes(), &bytes))?;
+            value.encode().map_or(Ok(()), |bytes| player.stepper.set_initial(name.as_bytes(), &bytes))?;
             let mut versions = BTreeMap::new();
-            if player.habits.has_versions() {
-                let initial = player.stage.item(name.as_bytes(), 1)?.versions;
+            if player.properties.has_versions() {
+                let initial = player.stepper.item(name.as_bytes(), 1)?.versions;
                 versions.extend(initial.iter().map(|version| ((0, None), player.version(version))));
             }
             player.state.items.insert(name.clone(), Item { value, versions, ..Item::default() });
@@ -109,14 +110,14 @@ impl<'a> Player<'a> {
         self.open += 1;
         limits::check_open(self.open)?;
         let mut start = Start { read_only, isolation: self.plan.options.isolation, ..Start::default() };
-        if !self.habits.orders_by_timestamp() {
+        if !self.properties.orders_by_timestamp() {
             let arrival = self.ages.len() as u64 + 1;
             start.age = Some(*self.ages.entry(txn).or_insert(arrival));
         } else if !is_restart {
             start.timestamp = self.plan.timestamps.get(&txn).map(|ts| ts.saturating_add(self.shift));
         }
-        let run = self.stage.begin(start)?;
-        let timestamp = start.age.unwrap_or_else(|| self.shown(self.stage.timestamp(run)));
+        let run = self.stepper.begin(start)?;
+        let timestamp = start.age.unwrap_or_else(|| self.shown(self.stepper.timestamp(run)));
         let counter = self.commit_counter;
         self.attempts.push(Attempt { txn, timestamp, read_only, counter, ..Attempt::default() });
         Ok(run)
@@ -158,7 +159,7 @@ impl<'a> Player<'a> {
                 step.txn
             ))),
             Op::Read(item) => {
-                let answer = self.stage.get(run, item.as_bytes())?;
+                let answer = self.stepper.get(run, item.as_bytes())?;
                 self.finish(answer, |player, read| {
                     let effect = player.see(run, vec![(item.clone(), read)])?;
                     Ok(Effect { value: effect.seen.first().map(|seen| seen.value), ..effect })
@@ -166,7 +167,7 @@ impl<'a> Player<'a> {
             }
             Op::Scan(from, to) => {
                 let answer =
-                    self.stage.scan(run, bound(from).map(str::as_bytes), bound(to).map(str::as_bytes))?;
+                    self.stepper.scan(run, bound(from).map(str::as_bytes), bound(to).map(str::as_bytes))?;
                 self.finish(answer, |player, rows| {
                     let mut rows =
                         BTreeMap::from_iter(rows.into_iter().map(|(key, read)| (key.to_vec(), read)));
@@ -192,11 +193,11 @@ impl<'a> Player<'a> {
                 }
                 Ok(Answer::Done(Effect { value: Some(value), ..Effect::default() }))
             }
-            Op::Validate if self.habits.family == Family::Validation => self.validate(run, later),
+            Op::Validate if self.properties.family == Family::Validation => self.validate(run, later),
             Op::Begin | Op::BeginReadOnly | Op::Validate => Ok(Answer::Done(Effect::default())),
             Op::Commit => self.commit(run),
             Op::Abort => {
-                self.stage.roll_back(run);
+                self.stepper.roll_back(run);
                 Ok(Answer::Done(Effect::default()))
             }
         }
@@ -235,7 +236,7 @@ impl<'a> Player<'a> {
     }
 
     fn write(&mut self, run: Run, item: &Name, value: Value) -> Fallible<Answer> {
-        let answer = self.stage.write(run, item.as_bytes(), value.encode().as_deref())?;
+        let answer = self.stepper.write(run, item.as_bytes(), value.encode().as_deref())?;
         self.finish(answer, |player, skipped_under| {
             let attempt = &mut player.attempts[run.0];
             attempt.variables.insert(item.clone(), value);
@@ -255,18 +256,18 @@ impl<'a> Player<'a> {
             self.budget.record(later.len())?;
             for step in later {
                 if let Op::Write(item, _) | Op::Delete(item) = &step.op {
-                    self.stage.write(run, item.as_bytes(), None)?;
+                    self.stepper.write(run, item.as_bytes(), None)?;
                     attempt.written.insert(item.clone());
                 }
             }
         }
         self.budget.compare(attempt.touched.len() + attempt.written.len())?;
-        Ok(self.stage.prepare(run)?.then(|()| Ok(Effect::default()))?)
+        Ok(self.stepper.prepare(run)?.then(|()| Ok(Effect::default()))?)
     }
 
     fn commit(&mut self, run: Run) -> Fallible<Answer> {
         self.budget.compare(self.attempt(run).touched.len() * self.open)?;
-        let answer = self.stage.commit(run)?;
+        let answer = self.stepper.commit(run)?;
         self.finish(answer, |player, place| {
             let attempt = &mut player.attempts[run.0];
             attempt.committed_at = Some(place);

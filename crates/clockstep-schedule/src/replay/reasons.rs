@@ -36,7 +36,7 @@ impl Player<'_> {
 
     /// For a step that proceeded, if there is more to say than that.
     pub fn remark(&self, run: Run, op: &Op, effect: &Effect) -> Option<String> {
-        let (attempt, family) = (self.attempt(run), self.habits.family);
+        let (attempt, family) = (self.attempt(run), self.properties.family);
         let me = attempt.txn;
         if let (Some(younger), Op::Write(item, _) | Op::Delete(item)) = (effect.skipped_under, op) {
             let (ts, wts, rts) = (self.ts(run), self.shown(younger), self.state.items[item].rts);
@@ -50,7 +50,7 @@ impl Player<'_> {
             let bond = if family == Family::Locking { "" } else { ", so it can only commit after that one" };
             return Some(format!("T{me} reads {item} from the uncommitted T{writer}{bond}."));
         }
-        let counts = self.habits.lock_free_readers;
+        let counts = self.properties.lock_free_readers;
         match op {
             Op::Validate if family == Family::Validation => Some(format!("T{me} passes validation.")),
             Op::Validate => Some("This protocol has no validation step, so nothing happens.".into()),
@@ -60,13 +60,13 @@ impl Player<'_> {
             Op::Commit if counts && !attempt.written.is_empty() => {
                 Some(format!("The commit counter rises to {}, and stamps T{me}'s versions.", attempt.counter))
             }
-            Op::Commit if self.habits.orders_by_timestamp() => self.moved_commit(run),
+            Op::Commit if self.properties.orders_by_timestamp() => self.moved_commit(run),
             _ => None,
         }
     }
 
     fn moved_commit(&self, run: Run) -> Option<String> {
-        let place = self.attempt(run).committed_at.filter(|&place| place != self.stage.timestamp(run))?;
+        let place = self.attempt(run).committed_at.filter(|&place| place != self.stepper.timestamp(run))?;
         let (me, place) = (self.txn(run), self.shown(place));
         Some(match self.late_write(run) {
             Some(late) => {
@@ -98,7 +98,7 @@ impl Player<'_> {
             (Awaited::Writer, _) => {
                 let (ts, wts) = (self.ts(run), self.attempt(on).timestamp);
                 let sign = if self.attempt(run).timestamp < wts { '<' } else { '>' };
-                let version = if self.habits.has_versions() { format!("@{wts}") } else { String::new() };
+                let version = if self.properties.has_versions() { format!("@{wts}") } else { String::new() };
                 format!(
                     "{ts} {sign} WTS({name}{version}) = {wts}, but T{other} has not committed that write, so T{me} \
                      waits for it."
@@ -132,7 +132,7 @@ impl Player<'_> {
             None => self.items_of(op).iter().find_map(|item| obstacle(item)),
         };
         let by_age =
-            self.habits.age_rule.map(|rule| format!(" {}, so {rule} lets it wait.", self.ages(run, on)));
+            self.properties.age_rule.map(|rule| format!(" {}, so {rule} lets it wait.", self.ages(run, on)));
         let obstacle = obstacle.as_deref().unwrap_or("has a lock in its way");
         format!("T{me} needs {need}, but T{other} {obstacle}.{}", by_age.unwrap_or_default())
     }
@@ -146,7 +146,7 @@ impl Player<'_> {
         cycle: Option<Vec<Txn>>,
     ) -> String {
         let other_ts = u64::from(conflict.other());
-        let Some(rival) = self.stage.run_at(other_ts) else { return format!("{conflict}.") };
+        let Some(rival) = self.stepper.run_at(other_ts) else { return format!("{conflict}.") };
         let (me, other, ts, at) = (self.txn(run), self.txn(rival), self.ts(run), self.shown(other_ts));
         let item = conflict.key().map_or("a range".into(), item_name);
         let cycle = cycle.map(|cycle| listed(cycle.iter().map(|txn| format!("T{txn}")), " → "));

@@ -127,14 +127,14 @@ impl<'a> Scheduler<'a> {
                     self.restart(txn)
                 }?;
                 self.advance(txn)?;
-            } else if !(self.player.habits.times_out && self.time_out(schedule_is_over)?) {
+            } else if !(self.player.properties.times_out && self.time_out(schedule_is_over)?) {
                 return Ok(());
             }
         }
     }
 
     fn is_ready(&self, txn: Txn, run: Run) -> bool {
-        self.player.stage.is_ready(run)
+        self.player.stepper.is_ready(run)
             && !matches!(self.transactions[&txn].phase, Phase::Restarting(Some(winner)) if !self.player.attempt(winner).ended)
     }
 
@@ -144,9 +144,9 @@ impl<'a> Scheduler<'a> {
         let step = &script[next];
         self.at = step.at;
         let answer = self.player.request(run, step, &script[next + 1..])?;
-        let mut victims = self.player.stage.take_aborted()?;
+        let mut victims = self.player.stepper.take_aborted()?;
         // Only the younger depends on the older, so this puts each abort after its cause.
-        victims.sort_by_key(|&(victim, _)| self.player.stage.timestamp(victim));
+        victims.sort_by_key(|&(victim, _)| self.player.stepper.timestamp(victim));
 
         // Those who made way for the step come before it, and those who fell because of it after.
         let waits = matches!(answer, Answer::Wait { .. });
@@ -184,10 +184,11 @@ impl<'a> Scheduler<'a> {
 
     fn wait(&mut self, run: Run, step: &Step, answer: Answer) -> Fallible {
         let Answer::Wait { on, awaited, key } = answer else { return Ok(()) };
-        let habits = &self.player.habits;
-        if habits.family == Family::Locking {
-            let (waiters, detects) = (self.held_up.len(), habits.age_rule.is_none() && !habits.times_out);
-            let pair_cost = if detects { LOOKUP_COST } else { usize::from(habits.times_out) };
+        let properties = &self.player.properties;
+        if properties.family == Family::Locking {
+            let (waiters, detects) =
+                (self.held_up.len(), properties.age_rule.is_none() && !properties.times_out);
+            let pair_cost = if detects { LOOKUP_COST } else { usize::from(properties.times_out) };
             self.player.budget.compare(waiters * (CLASH_COST + pair_cost * waiters))?;
         }
         let item = key.map(|key| item_name(&key));
@@ -199,7 +200,7 @@ impl<'a> Scheduler<'a> {
             let reason = self.player.why_wait(run, &step.op, on, awaited, item.as_deref());
             self.events.last_mut().into_iter().for_each(|event| event.reason = Some(reason.clone()));
         }
-        self.suspects.extend(self.player.habits.times_out.then_some(step.txn));
+        self.suspects.extend(self.player.properties.times_out.then_some(step.txn));
         // It keeps its place among the waiters until this step is decided.
         if self.transaction(step.txn).phase != Phase::Waiting {
             self.enter(step.txn, Phase::Waiting);
@@ -210,7 +211,7 @@ impl<'a> Scheduler<'a> {
     /// Records that the engine aborted `victim` while it was deciding `request`.
     fn abort(&mut self, victim: Run, conflict: &Conflict, request: &Step) -> Fallible {
         let txn = self.player.txn(victim);
-        let winner = self.player.stage.run_at(conflict.other().into());
+        let winner = self.player.stepper.run_at(conflict.other().into());
         let cycle = match conflict.rule() {
             Rule::Deadlock => winner.and_then(|winner| self.deadlock(victim, winner, request)),
             Rule::LockTimeout => self.suspects.last().and_then(|&suspect| self.cycle_through(suspect)),
@@ -270,7 +271,8 @@ impl<'a> Scheduler<'a> {
         let transaction = self.transaction(txn);
         (transaction.run, transaction.next) = (run, usize::from(read_only || first.op == Op::Begin));
         transaction.restarts += 1;
-        let which = if self.player.habits.orders_by_timestamp() { "with the new" } else { "and keeps its" };
+        let which =
+            if self.player.properties.orders_by_timestamp() { "with the new" } else { "and keeps its" };
         let reason = format!("T{txn} restarts {which} timestamp {}.", self.player.attempt(run).timestamp);
         let begin = Step { op: if read_only { Op::BeginReadOnly } else { Op::Begin }, ..*first };
         self.record(&begin, Outcome::Ok, Some(reason), Effect::default())
@@ -284,8 +286,8 @@ impl<'a> Scheduler<'a> {
         if self.suspects.is_empty() && !schedule_is_over {
             return Ok(false);
         }
-        let stage = &mut self.player.stage;
-        let timed_out = self.held_up.iter().find_map(|&(txn, run)| Some((txn, run, stage.time_out(run)?)));
+        let stepper = &mut self.player.stepper;
+        let timed_out = self.held_up.iter().find_map(|&(txn, run)| Some((txn, run, stepper.time_out(run)?)));
         let Some((txn, run, conflict)) = timed_out else { return Ok(false) };
         let Transaction { script, next, .. } = *self.transaction(txn);
         self.abort(run, &conflict, &script[next])?;

@@ -1,8 +1,8 @@
 //! Between a table's types and the bytes that the engine sees, with errors that name the table and key.
 
 use super::{AsValue, Key, Value};
-use crate::memory::TableState;
 use crate::model::{Bytes, Error, ErrorKind, Result};
+use crate::versions::TableState;
 use std::borrow::Cow;
 
 /// The text that is stored with a table, and compared when it is opened. Empty for plain bytes.

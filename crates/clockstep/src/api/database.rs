@@ -1,5 +1,5 @@
 use super::{Key, Options, Shared, Snapshot, Table, Transaction, TransactionOptions, Value, codec};
-use crate::engine::{Attempts, Engine, Running, Settings, Stats, Txn};
+use crate::engine::{Attempts, Engine, Running, Settings, Stats, Txn, back_up};
 use crate::model::{Error, ErrorKind, Result, Timestamp};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
@@ -28,7 +28,7 @@ impl Database {
     ///
     /// Its keys and values are plain bytes. A table that was created with other types is refused.
     pub fn table(&self, name: &str) -> Result<Table> {
-        Ok(Table::new(self.0.engine.table(name, "")?, self.0.id))
+        Ok(Table::new(self.0.open_table(name, "")?, self.0.id))
     }
 
     /// Opens a table with keys of type `K` and values of type `V`, durably creating it if it is missing.
@@ -53,7 +53,7 @@ impl Database {
     /// # Ok::<_, clockstep::Error>(())
     /// ```
     pub fn typed_table<K: Key, V: Value>(&self, name: &str) -> Result<Table<K, V>> {
-        Ok(Table::new(self.0.engine.table(name, &codec::describe::<K, V>())?, self.0.id))
+        Ok(Table::new(self.0.open_table(name, &codec::describe::<K, V>())?, self.0.id))
     }
 
     /// Opens an existing table as bytes, whatever its [types](Table::types). It never creates one.
@@ -68,19 +68,19 @@ impl Database {
     /// # Ok::<_, clockstep::Error>(())
     /// ```
     pub fn raw_table(&self, name: &str) -> Result<Option<Table>> {
-        Ok(self.0.engine.find_table(name).map(|state| Table::new(state, self.0.id)))
+        Ok(self.0.engine.catalog.find(name).map(|state| Table::new(state, self.0.id)))
     }
 
     /// Opens or creates, as bytes, a table with this description of its types. Empty means plain bytes.
     #[cfg(feature = "stage")]
     #[doc(hidden)]
     pub fn table_with_types(&self, name: &str, types: &str) -> Result<Table> {
-        Ok(Table::new(self.0.engine.table(name, types)?, self.0.id))
+        Ok(Table::new(self.0.open_table(name, types)?, self.0.id))
     }
 
     /// The names of the tables, in order.
     pub fn tables(&self) -> Result<Vec<String>> {
-        Ok(self.0.engine.table_names())
+        Ok(self.0.engine.catalog.names())
     }
 
     /// Durably deletes a table with its rows, and returns whether it existed.
@@ -88,7 +88,7 @@ impl Database {
     /// Transactions and snapshots that are already open can still read it. Any other use of its
     /// handles is an error, even if a new table takes its name.
     pub fn drop_table(&self, name: &str) -> Result<bool> {
-        self.0.engine.drop_table(name)
+        self.0.engine.catalog.drop_table(&self.0.engine, name)
     }
 
     /// Begins a transaction, which the caller commits and, after a conflict, retries.
@@ -163,7 +163,7 @@ impl Database {
 
     /// What has happened since the database was opened, and what it holds now.
     pub fn stats(&self) -> Stats {
-        self.0.engine.stats()
+        Stats::of(&self.0.engine)
     }
 
     /// Copies a snapshot into a new database, with any history before it, and returns the snapshot's
@@ -182,18 +182,18 @@ impl Database {
     /// # Ok::<_, clockstep::Error>(())
     /// ```
     pub fn backup(&self, path: impl AsRef<Path>) -> Result<Timestamp> {
-        self.0.engine.backup(path.as_ref()).map(Timestamp)
+        back_up(&self.0.engine, path.as_ref()).map(Timestamp)
     }
 
-    /// Reads all data files and checks their checksums. The first damage is reported with file and offset.
+    /// Reads all saved rows and checks their checksums. The first damage is reported with file and offset.
     /// The log was checked when the database was opened.
     pub fn verify(&self) -> Result<()> {
         self.0.engine.verify()
     }
 
-    /// Moves all commits so far from the log into the data files. This also happens by itself.
+    /// Moves all commits so far from the log into the file of pages. This also happens by itself.
     pub fn checkpoint(&self) -> Result<()> {
-        self.0.engine.checkpoint()
+        self.0.engine.checkpoints.run(&self.0.engine)
     }
 
     /// Makes all commits so far survive power loss, as [`Durability::Sync`](crate::Durability::Sync)

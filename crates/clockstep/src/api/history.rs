@@ -2,16 +2,17 @@
 
 use super::{AsKey, Database, Key, Shared, Snapshot, Table, Value, codec};
 use crate::History;
-use crate::memory::TableState;
+use crate::engine::Past;
 use crate::model::{Bytes, Result, Timestamp, limits, time_of};
 use crate::storage::{PastVersion, PastVersions};
+use crate::versions::TableState;
 use std::time::{Duration, SystemTime};
 use std::{fmt, iter::FusedIterator, marker::PhantomData, sync::Arc};
 
 impl Database {
     /// How long old versions are kept. [`Options::history`](crate::Options::history) sets it.
     pub fn history(&self) -> History {
-        self.0.engine.history_setting()
+        self.0.engine.history().map_or(History::Off, |history| history.setting())
     }
 
     /// The database as it was at a [`Timestamp`] or a [`SystemTime`].
@@ -34,8 +35,8 @@ impl Database {
     /// ```
     pub fn as_of(&self, point: impl PointInTime) -> Result<Snapshot> {
         let pin = match point.point() {
-            Point::Timestamp(timestamp) => self.0.engine.pin_timestamp(timestamp.0),
-            Point::Time(time) => self.0.engine.pin_time(time_of(time)),
+            Point::Timestamp(timestamp) => Past(&self.0.engine).pin_timestamp(timestamp.0),
+            Point::Time(time) => Past(&self.0.engine).pin_time(time_of(time)),
         };
         Ok(Snapshot::past(&self.0, pin?))
     }
@@ -62,7 +63,7 @@ impl Database {
     ) -> Result<Versions<K, V>> {
         let (table, key) = (self.0.resolve(&table.handle)?.clone(), key.encode_key());
         limits::check_key(&key)?;
-        let versions = self.0.engine.versions(&table, &key)?;
+        let versions = Past(&self.0.engine).versions(&table, &key)?;
         Ok(Versions { versions, table, key: key[..].into(), shared: self.0.clone(), types: PhantomData })
     }
 }
@@ -109,7 +110,7 @@ pub struct Versions<K = Bytes, V = Bytes> {
 impl<K: Key, V: Value> Versions<K, V> {
     fn advance(&mut self) -> Result<Option<Version<V>>> {
         let Some(PastVersion { ts, time, label, value }) =
-            self.versions.next(self.shared.engine.history()?)?
+            self.versions.next(Past(&self.shared.engine).history()?)?
         else {
             return Ok(None);
         };

@@ -31,8 +31,8 @@ pub use transaction_options::TransactionOptions;
 pub use value::{AsValue, Value};
 
 use crate::engine::Running;
-use crate::memory::TableState;
 use crate::model::{Error, ErrorKind, Result};
+use crate::versions::TableState;
 use std::sync::Arc;
 
 /// An open database. It closes when the last handle lets go of this.
@@ -46,6 +46,10 @@ struct Shared {
 }
 
 impl Shared {
+    fn open_table(&self, name: &str, types: &str) -> Result<Arc<TableState>> {
+        self.engine.catalog.open(&self.engine, name, types)
+    }
+
     #[inline]
     fn resolve<'a>(&self, table: &'a table::Handle) -> Result<&'a Arc<TableState>> {
         if table.database != self.id {

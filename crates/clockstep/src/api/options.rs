@@ -35,10 +35,35 @@ impl Options {
         self
     }
 
-    /// The bytes that cached rows, old versions and unsaved commits may take. Less than 64 KiB counts
+    /// The bytes that cached pages, old versions and unsaved commits may take. Less than 64 KiB counts
     /// as 64 KiB. What open transactions have written comes on top.
     pub fn memory_budget(mut self, bytes: usize) -> Self {
         self.0.memory_budget = bytes;
+        self
+    }
+
+    /// Whether rows are compressed, with LZ4, as they are written to disk from now on. They are not by default.
+    ///
+    /// It saves space where values repeat themselves, as text does, and slows the reads that miss the cache.
+    /// Compressed rows can be read whatever the setting.
+    pub fn compress(mut self, compress: bool) -> Self {
+        self.0.storage.compress = compress;
+        self
+    }
+
+    /// While a database of an older format is migrated, `report` is told how many rows of about how many are done.
+    #[cfg(feature = "stage")]
+    #[doc(hidden)]
+    pub fn on_migration(mut self, report: impl Fn(u64, u64) + Send + Sync + 'static) -> Self {
+        self.0.storage.on_migration = Some(crate::storage::MigrationProgress(std::sync::Arc::new(report)));
+        self
+    }
+
+    /// For the tests that compile this source with a simulated disk.
+    #[cfg(test)]
+    #[allow(dead_code, reason = "the unit tests do not")]
+    pub(crate) fn disk(mut self, disk: std::sync::Arc<dyn crate::storage::disk::Disk>) -> Self {
+        self.0.storage.disk = disk;
         self
     }
 
@@ -67,7 +92,7 @@ impl Options {
     /// Opens the database in a directory, creating both if they are missing.
     ///
     /// A directory that holds other files, a newer format or an open database is refused and left
-    /// untouched.
+    /// untouched. A database of an older format is migrated, and older releases cannot open it afterwards.
     pub fn open(self, path: impl AsRef<Path>) -> Result<Database> {
         Database::start(Some(path.as_ref()), &self.0)
     }

@@ -1,7 +1,7 @@
 //! The reads that transactions and snapshots share. They are inherent methods, so that users need
 //! import no trait.
 
-/// For a type with the methods `read(table, key)` and `source()`, in a file that imports the names used here.
+/// For a type with the methods `read(table, key)`, `count(table)` and `source()`, in a file that imports the names used here.
 macro_rules! read_methods {
     () => {
         /// The key's value, if it has one.
@@ -46,9 +46,15 @@ macro_rules! read_methods {
             self.iter(table).next_back().transpose()
         }
 
-        /// The number of rows. It scans, and so reads, the whole table, but decodes nothing.
+        /// The number of rows.
+        ///
+        /// A snapshot of the present looks only at the keys that were written since the last checkpoint. A
+        /// transaction scans, and so reads, the whole table, but decodes nothing.
         pub fn len<K: Key, V: Value>(&self, table: &Table<K, V>) -> Result<usize> {
-            self.undecoded(&table.handle).try_fold(0, |count, row| row.map(|_| count + 1))
+            match self.count(&table.handle)?.and_then(|count| count.try_into().ok()) {
+                Some(count) => Ok(count),
+                None => self.undecoded(&table.handle).try_fold(0, |count, row| row.map(|_| count + 1)),
+            }
         }
 
         /// Whether the table has no rows. It reads no further than the first.

@@ -1,9 +1,9 @@
 use super::snapshot::View;
 use super::{Key, Value, codec, snapshot, table::Handle, transaction};
 use crate::engine::{ScanState, SnapshotScan};
-use crate::memory::TableState;
 use crate::model::{Bytes, Direction, Error, Result, Span};
 use crate::storage::PastScan;
+use crate::versions::TableState;
 use std::{fmt, iter::FusedIterator, marker::PhantomData, sync::Arc};
 
 /// A lazy iterator over `(key, value)` rows, from either end.
@@ -39,8 +39,12 @@ struct Walk {
     source: Source,
 }
 
+#[expect(
+    clippy::large_enum_variant,
+    reason = "the largest is the commonest, and a box would slow short scans"
+)]
 enum Position {
-    Transaction(Box<ScanState>),
+    Transaction(ScanState),
     Snapshot(SnapshotScan),
     Past(Arc<TableState>, Box<PastScan>),
     /// With the error that it has yet to give.
@@ -51,7 +55,7 @@ impl Walk {
     fn new(source: Source, table: &Handle, span: Span) -> Self {
         let position = match &source {
             Source::Transaction(inner) => (inner.shared.resolve(table))
-                .map(|table| Position::Transaction(Box::new(ScanState::new(table.clone(), span)))),
+                .map(|table| Position::Transaction(ScanState::new(table.clone(), span))),
             Source::Snapshot(inner) => inner.shared.resolve(table).map(|table| match &inner.view {
                 View::Present(_) => Position::Snapshot(SnapshotScan::new(table.clone(), span)),
                 View::Past(pin) => {
@@ -69,28 +73,18 @@ impl Walk {
         };
         let (row, table) = match (&mut self.position, &self.source, view) {
             (Position::Transaction(scan), Source::Transaction(inner), _) => {
-                (inner.txn.lock().next(&inner.shared.engine, scan, direction)?, &scan.table)
+                (inner.txn.lock().next(&inner.shared.engine, scan, direction)?, &*scan.table)
             }
             (Position::Snapshot(scan), _, Some((View::Present(snapshot), engine))) => {
-                (scan.next(engine, snapshot, direction)?, &scan.table)
+                (scan.next(engine, snapshot, direction)?, scan.table())
             }
             (Position::Past(table, scan), _, Some((View::Past(pin), _))) => {
-                (table.unless_dropped(scan.next(&pin.history, direction))?, &*table)
+                (table.unless_dropped(scan.next(&pin.history, direction))?, &**table)
             }
             (Position::Ended(error), ..) => return error.take().map_or(Ok(None), Err),
             _ => unreachable!("a position is made for its source"),
         };
-        Ok(row.map(|row| (&**table, row)))
-    }
-}
-
-impl Drop for Walk {
-    fn drop(&mut self) {
-        if let (Position::Snapshot(scan), Source::Snapshot(inner)) = (&mut self.position, &self.source)
-            && !std::thread::panicking()
-        {
-            scan.stop(&inner.shared.engine);
-        }
+        Ok(row.map(|row| (table, row)))
     }
 }
 
@@ -103,14 +97,14 @@ impl<K: Key, V: Value> Scan<K, V> {
     fn advance(&mut self, direction: Direction) -> Option<Result<(K, V)>> {
         // Rows are slow to move, so this path wraps and unwraps nothing.
         if let Position::Snapshot(scan) = &mut self.walk.position
-            && let Some((table, (key, value))) = scan.next_in_page(direction)
+            && let Some((key, value)) = scan.next_in_page(direction)
         {
-            let error = match codec::decode_value::<K, V>(table, key, value.clone()) {
-                Ok(value) => match codec::decode_key(table, key.clone()) {
+            let error = match codec::decode_value::<K, V>(scan.table(), &key, value) {
+                Ok(value) => match codec::decode_key(scan.table(), key) {
                     Ok(key) => return Some(Ok((key, value))),
                     Err(error) => error,
                 },
-                Err(error) => codec::decode_key::<K>(table, key.clone()).err().unwrap_or(error),
+                Err(error) => codec::decode_key::<K>(scan.table(), key).err().unwrap_or(error),
             };
             self.walk.position = Position::Ended(Some(error));
         }
@@ -119,12 +113,6 @@ impl<K: Key, V: Value> Scan<K, V> {
 
     #[inline(never)]
     fn fetch(&mut self, direction: Direction) -> Option<Result<(K, V)>> {
-        if let Position::Snapshot(scan) = &mut self.walk.position
-            && let Some(row) = scan.next_read_ahead(direction)
-        {
-            let row = codec::decode_row(&scan.table, row);
-            return Some(row.inspect_err(|_| self.walk.position = Position::Ended(None)));
-        }
         let row = self.walk.next(direction);
         let row = row.and_then(|row| row.map(|(table, row)| codec::decode_row(table, row)).transpose());
         if !matches!(row, Ok(Some(_))) {

@@ -64,6 +64,12 @@ impl Snapshot {
         }
     }
 
+    /// `None` if it takes a scan.
+    fn count(&self, table: &Handle) -> Result<Option<u64>> {
+        let View::Present(state) = &self.0.view else { return Ok(None) };
+        state.count(&self.0.shared.engine, self.0.shared.resolve(table)?)
+    }
+
     fn source(&self) -> Source {
         Source::Snapshot(self.0.clone())
     }

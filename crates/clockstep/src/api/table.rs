@@ -1,5 +1,5 @@
-use crate::memory::TableState;
 use crate::model::Bytes;
+use crate::versions::TableState;
 use std::{fmt, marker::PhantomData, sync::Arc};
 
 /// A named, ordered map of [keys](crate::Key) to [values](crate::Value). Without parameters both are

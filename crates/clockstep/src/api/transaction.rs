@@ -81,7 +81,12 @@ impl Transaction {
         limits::check_key(key)?;
         limits::check_size("a value", value.map_or(0, <[u8]>::len), limits::VALUE_BYTES)?;
         let table = self.0.shared.resolve(table)?;
-        self.0.txn.lock().put(&self.0.shared.engine, table, key.into(), value.map(Bytes::from))
+        self.0.txn.lock().put(&self.0.shared.engine, table, key, value)
+    }
+
+    /// A transaction has to scan, which protects the whole table.
+    fn count(&self, _: &Handle) -> Result<Option<u64>> {
+        Ok(None)
     }
 
     fn source(&self) -> Source {

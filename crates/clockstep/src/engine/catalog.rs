@@ -1,31 +1,36 @@
 //! Tables by name. Creating and dropping one is durable at once, and no part of any transaction.
 
 use super::Engine;
-use crate::memory::TableState;
 use crate::model::{Error, ErrorKind, Result, TableId, Ts, limits};
-use crate::storage::Retention;
-use std::collections::BTreeMap;
+use crate::storage::Storage;
+use crate::sync::RwLock;
+use crate::versions::{TableState, VersionStore};
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
+pub struct Catalog(RwLock<Tables>);
+
 #[derive(Default)]
-pub struct Catalog {
-    pub by_name: BTreeMap<Arc<str>, Arc<TableState>>,
-    pub next_id: TableId,
-    dropped: Vec<Dropped>,
+struct Tables {
+    by_name: BTreeMap<Arc<str>, Arc<TableState>>,
+    next_id: TableId,
+    /// Those that an older reader may still be using, each with the timestamp from which on none can.
+    dropped: Vec<(Arc<TableState>, Ts)>,
 }
 
-/// A dropped table that an older reader may still be using.
-struct Dropped {
-    table: Arc<TableState>,
-    disk_bytes: u64,
-    /// Readers from here on have seen that it is dropped.
-    unread_from: Ts,
-}
+impl Catalog {
+    pub(super) fn load(storage: Option<&Storage>, versions: &VersionStore) -> Self {
+        let (stored, next_id) = storage.map(Storage::tables).unwrap_or_default();
+        let mut tables = Tables { next_id, ..Tables::default() };
+        for (stored, name, types) in stored {
+            tables.add(TableState::new(stored, &name, &types), versions);
+        }
+        Self(RwLock::new(tables))
+    }
 
-impl Engine {
     /// Creates it with these types if it is missing, and otherwise checks that it has them.
-    pub fn table(&self, name: &str, types: &str) -> Result<Arc<TableState>> {
-        let table = self.find_table(name).map_or_else(|| self.create_table(name, types), Ok)?;
+    pub fn open(&self, engine: &Engine, name: &str, types: &str) -> Result<Arc<TableState>> {
+        let table = self.find(name).map_or_else(|| self.create(engine, name, types), Ok)?;
         if *table.types != *types {
             let describe =
                 |types: &str| if types.is_empty() { "plain bytes".into() } else { format!("{types:?}") };
@@ -36,73 +41,91 @@ impl Engine {
         Ok(table)
     }
 
-    pub fn find_table(&self, name: &str) -> Option<Arc<TableState>> {
-        self.catalog.read().by_name.get(name).cloned()
+    pub fn find(&self, name: &str) -> Option<Arc<TableState>> {
+        self.0.read().by_name.get(name).cloned()
     }
 
-    fn create_table(&self, name: &str, types: &str) -> Result<Arc<TableState>> {
+    fn create(&self, engine: &Engine, name: &str, types: &str) -> Result<Arc<TableState>> {
         limits::check_size("the description of a table's types", types.len(), limits::TYPES_BYTES)?;
         limits::check_size("a table name", name.len(), limits::NAME_BYTES)?;
         if name.is_empty() {
             return Err(Error::new(ErrorKind::InvalidInput, "a table's name cannot be empty"));
         }
-        let mut catalog = self.catalog.write();
-        if let Some(table) = catalog.by_name.get(name) {
+        let mut tables = self.0.write();
+        if let Some(table) = tables.by_name.get(name) {
             return Ok(table.clone());
         }
-        if catalog.by_name.len() >= limits::TABLES {
+        if tables.by_name.len() >= limits::TABLES {
             let message = format!("a database holds at most {} tables", limits::TABLES);
             return Err(Error::new(ErrorKind::TooLarge, message));
         }
-        let id = catalog.next_id;
+        let id = tables.next_id;
         let exhausted = || Error::new(ErrorKind::Exhausted, "the database has run out of table numbers");
-        catalog.next_id = id.checked_add(1).ok_or_else(exhausted)?;
-        if let Some(storage) = &self.storage {
-            storage.create_table(id, name, types)?;
-        }
-        let table = TableState::new(id, name, types, 0);
-        self.memory.add_table(&table);
-        catalog.by_name.insert(table.name.clone(), table.clone());
+        tables.next_id = id.checked_add(1).ok_or_else(exhausted)?;
+        let table = match &engine.storage {
+            Some(storage) => TableState::new(storage.create_table(id, name, types)?, name, types),
+            None => TableState::in_memory(id, name, types),
+        };
+        tables.add(table.clone(), &engine.versions);
         Ok(table)
     }
 
-    pub fn table_names(&self) -> Vec<String> {
-        self.catalog.read().by_name.keys().map(|name| name.to_string()).collect()
+    pub fn names(&self) -> Vec<String> {
+        self.0.read().by_name.keys().map(|name| name.to_string()).collect()
     }
 
-    pub fn drop_table(&self, name: &str) -> Result<bool> {
-        let mut catalog = self.catalog.write();
-        let Some(table) = catalog.by_name.get(name).cloned() else { return Ok(false) };
-        let clock = &self.memory.readers.clock;
-        let disk_bytes = self.storage.as_ref().map_or(Ok(0), |storage| storage.drop_table(table.id))?;
+    /// Also lists the tables by number. None is created or dropped between `first` and that.
+    pub(super) fn list_after<T>(
+        &self,
+        first: impl FnOnce() -> Result<T>,
+    ) -> Result<(T, Vec<Arc<TableState>>)> {
+        let tables = self.0.read();
+        let (outcome, mut list) = (first()?, Vec::from_iter(tables.by_name.values().cloned()));
+        list.sort_by_key(|table| table.id);
+        Ok((outcome, list))
+    }
+
+    /// Returns whether it existed.
+    pub fn drop_table(&self, engine: &Engine, name: &str) -> Result<bool> {
+        let mut tables = self.0.write();
+        let Some(table) = tables.by_name.get(name).cloned() else { return Ok(false) };
+        let clock = &engine.versions.readers.clock;
+        if let Some(storage) = &engine.storage {
+            storage.drop_table(table.id)?;
+        }
         table.set_dropped_at(clock.next()?);
-        catalog.dropped.push(Dropped { table, disk_bytes, unread_from: clock.next()? });
-        catalog.by_name.remove(name);
-        self.recent.changed.announce();
+        tables.dropped.push((table, clock.next()?));
+        tables.by_name.remove(name);
+        engine.feed_buffer.changed.announce();
         Ok(true)
     }
 
     /// Frees the dropped tables that nobody can read any more.
-    pub(super) fn purge_dropped(&self) {
-        let oldest = self.memory.readers.horizon().oldest();
-        let purged: Vec<_> =
-            self.catalog.write().dropped.extract_if(.., |dropped| dropped.unread_from <= oldest).collect();
-        for dropped in purged {
-            self.memory.remove_table(&dropped.table);
-            if let Some(storage) = &self.storage {
-                storage.count_dead(dropped.disk_bytes);
+    pub(super) fn purge_dropped(&self, engine: &Engine) {
+        let oldest = engine.versions.readers.horizon().oldest();
+        let purged =
+            Vec::from_iter(self.0.write().dropped.extract_if(.., |(_, unread_from)| *unread_from <= oldest));
+        for (table, _) in purged {
+            engine.versions.remove_table(&table);
+            if let Some(storage) = &engine.storage {
+                storage.purge_table(&table.stored);
+                // Its latest rows may be what the log holds.
+                engine.versions.reclaimable.add(storage.log_tail_bytes().try_into().unwrap_or(0));
             }
         }
     }
 
-    pub(super) fn retention(&self) -> Retention {
-        let catalog = self.catalog.read();
-        let tables = catalog.by_name.values().chain(catalog.dropped.iter().map(|dropped| &dropped.table));
-        Retention {
-            horizon: self.memory.readers.horizon(),
-            tables: tables.map(|table| table.id).collect(),
-            next_table: catalog.next_id,
-            ..Retention::default()
-        }
+    /// The tables that exist or can still be read, and the next unused number.
+    pub(super) fn readable_ids(&self) -> (BTreeSet<TableId>, TableId) {
+        let tables = self.0.read();
+        let readable = tables.by_name.values().chain(tables.dropped.iter().map(|(table, _)| table));
+        (readable.map(|table| table.id).collect(), tables.next_id)
+    }
+}
+
+impl Tables {
+    fn add(&mut self, table: Arc<TableState>, versions: &VersionStore) {
+        versions.add_table(&table);
+        self.by_name.insert(table.name.clone(), table);
     }
 }

@@ -1,51 +1,33 @@
 //! Runs transactions: asks the protocol, parks and wakes threads, commits, and keeps house.
 
-mod backup;
-mod budget;
 mod catalog;
-mod checkpoint;
-mod commit;
-mod follower;
-mod labels;
-mod past;
-mod priority;
-mod recent;
-mod requests;
-mod retry;
-mod running;
-mod savepoints;
+mod feed;
+mod maintenance;
 mod scan;
-mod settling;
-mod signal;
 mod snapshot;
-mod snapshot_scan;
 #[cfg(feature = "stage")]
-pub mod stage;
-mod stats;
-mod txn;
+pub mod stepper;
+mod transaction;
 mod waiting;
 
-pub use follower::FeedStart;
-pub(crate) use follower::Follower;
-pub(crate) use retry::Attempts;
-pub(crate) use running::Running;
+pub use feed::FeedStart;
+pub(crate) use feed::Follower;
+pub use maintenance::{HotKey, OpenTransaction, Stats};
+pub(crate) use maintenance::{Running, back_up};
 pub(crate) use scan::ScanState;
-pub(crate) use snapshot::SnapshotState;
-pub(crate) use snapshot_scan::SnapshotScan;
-pub use stats::{HotKey, OpenTransaction, Stats};
-pub(crate) use txn::{Txn, TxnSettings};
+pub(crate) use snapshot::{Past, SnapshotScan, SnapshotState};
+pub(crate) use transaction::{Attempts, Txn, TxnSettings};
 
-use crate::memory::{Memory, TableState};
 use crate::model::{Clock, Error, ErrorKind, Lsn, Result, TimestampSource, Ts, event};
-use crate::protocol::{Protocol, Rules};
-use crate::storage::{History, Setup, Storage};
-use crate::sync::{AtomicBool, AtomicU64, Mutex, RwLock};
-use budget::Budget;
+use crate::protocol::{ConcurrencyControl, Protocol};
+use crate::storage::{History, HistoryStore, Setup, Storage};
+use crate::versions::VersionStore;
 use catalog::Catalog;
-use checkpoint::Checkpointer;
-use priority::Priority;
-use signal::{Bell, Progress};
+use feed::{FeedBuffer, ResolvedTimestamp};
+use maintenance::{Budget, Checkpoints, Counters};
 use std::path::Path;
+use std::sync::Arc;
+use transaction::{Labels, Priority};
 
 #[derive(Clone, Debug)]
 pub(crate) struct Settings {
@@ -62,26 +44,22 @@ impl Default for Settings {
     }
 }
 
+/// The parts of an open database. Each does its own job, and is handed the engine to reach the others.
 pub(crate) struct Engine {
-    rules: Box<dyn Rules>,
-    memory: Memory,
-    /// `None` if the database has no files. Dropped after `memory`, which shares the base store.
+    protocol: Box<dyn ConcurrencyControl>,
+    versions: VersionStore,
+    /// `None` if the database has no files.
     storage: Option<Storage>,
-    catalog: RwLock<Catalog>,
+    /// What it was opened with, which a backup is written with too.
+    setup: Setup,
+    pub catalog: Catalog,
     priority: Priority,
-    labels: labels::Labels,
-    counters: stats::Counters,
-    recent: recent::Recent,
-    /// Every commit up to here is in the log, and up to the other in history. No more can come.
-    settled: AtomicU64,
-    history_complete: AtomicU64,
+    labels: Labels,
+    counters: Counters,
+    feed_buffer: FeedBuffer,
+    resolved: ResolvedTimestamp,
     budget: Budget,
-    checkpointer: Mutex<Checkpointer>,
-    checkpoint_wanted: Bell,
-    compaction_wanted: Bell,
-    /// Announced after each checkpoint and compaction.
-    progress: Progress,
-    closing: AtomicBool,
+    pub checkpoints: Checkpoints,
 }
 
 impl Engine {
@@ -91,40 +69,31 @@ impl Engine {
             let message = "history lives on disk, so a database in memory cannot keep it";
             return Err(Error::new(ErrorKind::InvalidInput, message));
         }
-        let budget = Budget::new(settings.memory_budget);
-        let storage = path.map(|path| Storage::open(path, &settings.storage, &budget.storage)).transpose()?;
+        let (budget, checkpoints) = (Budget::new(settings.memory_budget), Checkpoints::default());
+        let open = |path| Storage::open(path, &settings.storage, budget.storage, checkpoints.wanted.clone());
+        let storage = path.map(open).transpose()?;
         let last_ts = storage.as_ref().map_or(0, Storage::clock_lease);
-        let base = storage.as_ref().map(|storage| storage.base.clone());
-        let memory = Memory::new(Clock::new(settings.timestamp_source, last_ts), base, budget.records);
-
-        let mut catalog = Catalog::default();
-        if let Some((tables, next_id)) = storage.as_ref().map(Storage::tables) {
-            catalog.next_id = next_id;
-            for (id, entry) in tables {
-                let table = TableState::new(id, &entry.name, &entry.types, last_ts);
-                memory.add_table(&table);
-                catalog.by_name.insert(table.name.clone(), table);
-            }
-        }
+        let clock = Clock::new(settings.timestamp_source, last_ts);
+        let versions = VersionStore::new(clock, storage.is_some(), budget.total);
         event!(info, ?path, protocol = %settings.protocol, "the database is open");
         Ok(Self {
-            rules: settings.protocol.build(),
-            memory,
+            protocol: settings.protocol.build(),
+            catalog: Catalog::load(storage.as_ref(), &versions),
+            versions,
             storage,
-            catalog: RwLock::new(catalog),
+            setup: settings.storage.clone(),
             priority: Priority::default(),
-            labels: Default::default(),
-            counters: Default::default(),
-            recent: recent::Recent::new(budget.recent_commits),
-            settled: AtomicU64::new(last_ts),
-            history_complete: AtomicU64::new(last_ts),
+            labels: Labels::default(),
+            counters: Counters::default(),
+            feed_buffer: FeedBuffer::new(budget.feed_buffer),
+            resolved: ResolvedTimestamp::new(last_ts),
             budget,
-            checkpointer: Mutex::default(),
-            checkpoint_wanted: Bell::default(),
-            compaction_wanted: Bell::default(),
-            progress: Progress::default(),
-            closing: AtomicBool::new(false),
+            checkpoints,
         })
+    }
+
+    pub fn history(&self) -> Option<&Arc<HistoryStore>> {
+        self.storage.as_ref()?.history.as_ref()
     }
 
     pub fn sync(&self) -> Result<()> {
@@ -140,13 +109,8 @@ impl Engine {
         self.storage.as_ref().map_or(Ok(()), |storage| storage.log.wait(lsn))
     }
 
-    /// How far the log is as durable as the database promises.
-    fn durable(&self) -> Lsn {
-        self.storage.as_ref().map_or(Lsn::MAX, |storage| storage.log.durable())
-    }
-
-    fn check_health(&self) -> Result<()> {
-        self.storage.as_ref().map_or(Ok(()), |storage| storage.health.check())
+    fn check_poison(&self) -> Result<()> {
+        self.storage.as_ref().map_or(Ok(()), |storage| storage.poison.check())
     }
 
     /// Makes sure that no later run hands out `ts` again. It must come before `ts` is stored or shown.

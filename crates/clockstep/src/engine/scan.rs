@@ -1,43 +1,83 @@
 //! A lazy scan from both ends, one key at a time, for transactions and snapshots alike.
 
 use super::Engine;
-use crate::memory::{Cursor, Item, TableState};
-use crate::model::{Bytes, Direction, Span};
+use crate::model::{Bytes, Direction, Edge, Lsn, Result, Span, Ts};
 use crate::protocol::{Decision, Stride};
+use crate::storage::PageRows;
+use crate::sync::MODEL_CHECKED;
+use crate::versions::{Cursor, Entry, Record, TableState};
 use std::sync::Arc;
-use std::sync::atomic::Ordering::Relaxed;
 
-/// A scan that steps over this many absent keys reports them, so that they get collected.
-const NOTEWORTHY_TOMBSTONES: usize = 16;
+/// A scan that steps over this many deleted keys in a row makes sure that later ones can jump over them.
+const DELETES_WORTH_A_JUMP: usize = if MODEL_CHECKED { 1 } else { 8 };
+/// Slow steps are reported so many at a time.
+const SLOW_STEPS_PER_REPORT: usize = 64;
 
 /// Whoever scans.
 pub trait Scanner {
+    fn ts(&self) -> Ts;
+
     /// Whether ranges must be protected before they are trusted to be empty.
     fn protects_ranges(&self) -> bool;
 
     fn protect(&mut self, engine: &Engine, stride: &Stride) -> Decision<()>;
 
-    fn read(&mut self, engine: &Engine, item: &mut Item) -> Decision<Option<Bytes>>;
+    /// Reads a key that is [unsettled](Entry::Unsettled).
+    fn read(
+        &mut self,
+        engine: &Engine,
+        table: &Arc<TableState>,
+        key: &[u8],
+        record: Option<&Arc<Record>>,
+    ) -> Decision<Option<Bytes>>;
+
+    /// It has relied on a commit at this place in the log.
+    fn depend_on(&mut self, lsn: Lsn);
 
     /// The first of its own uncommitted writes in the span.
-    fn first_own_write(
-        &self,
-        table: &TableState,
-        span: &Span,
-        direction: Direction,
-    ) -> Option<(Bytes, Option<Bytes>)>;
+    fn first_own_write(&self, _: &TableState, _: &Span, _: Direction) -> Option<(Bytes, Option<Bytes>)> {
+        None
+    }
 }
 
 pub struct ScanState {
     pub table: Arc<TableState>,
     /// What neither end has passed.
     pub(super) rest: Span,
-    cursors: [Cursor; 2],
+    cursors: [Option<Box<Cursor>>; 2],
+    slow_steps: usize,
+    /// Whether the last step has passed a delete of the scanner's own.
+    pub(super) has_passed_own_delete: bool,
+}
+
+enum Next {
+    Row(Bytes, Bytes),
+    Deleted(Bytes),
+    DeletedByScanner,
+    End,
 }
 
 impl ScanState {
+    #[inline]
     pub fn new(table: Arc<TableState>, span: Span) -> Self {
-        Self { table, rest: span, cursors: [Direction::Forward, Direction::Backward].map(Cursor::new) }
+        Self { table, rest: span, cursors: [None, None], slow_steps: 0, has_passed_own_delete: false }
+    }
+
+    /// Takes the saved rows that come next in one page, for a reader that protects nothing.
+    #[inline]
+    pub(super) fn take_rows(&mut self, ts: Ts, direction: Direction) -> Result<Option<PageRows>> {
+        let cursor =
+            self.cursors[direction as usize].get_or_insert_with(|| Box::new(Cursor::new(direction, ts)));
+        let is_at_row = matches!(cursor.peek(&self.table, &self.rest)?, Some(Entry::Row(..)));
+        Ok(if is_at_row { cursor.take_rows(&mut self.rest) } else { None })
+    }
+
+    /// Skips a part that is known to hold no row for the scanner, and is protected.
+    pub(super) fn skip_to(&mut self, direction: Direction, edge: Edge) {
+        self.rest.skip_to(direction, edge);
+        if let Some(cursor) = &mut self.cursors[direction as usize] {
+            cursor.jump();
+        }
     }
 
     /// The next row. After a wait it goes on where it stopped.
@@ -48,16 +88,56 @@ impl ScanState {
         scanner: &mut impl Scanner,
         direction: Direction,
     ) -> Decision<Option<(Bytes, Bytes)>> {
-        let mut tombstones = 0;
+        self.has_passed_own_delete = false;
+        // The first of the deleted keys on the way, the last, and their number.
+        let mut deleted: Option<(Bytes, Bytes, usize)> = None;
         let row = loop {
             match self.next_key(engine, scanner, direction)? {
-                Some((key, Some(value))) => break Some((key, value)),
-                Some((_, None)) => tombstones += 1,
-                None => break None,
+                Next::Row(key, value) => break Some((key, value)),
+                Next::End => break None,
+                Next::DeletedByScanner => self.has_passed_own_delete = true,
+                Next::Deleted(key) => {
+                    let (_, last, count) = deleted.get_or_insert_with(|| (key.clone(), Bytes::default(), 0));
+                    (*last, *count) = (key, *count + 1);
+                    self.jump(engine, scanner, direction)?;
+                }
             }
         };
-        note_tombstones(engine, tombstones);
+        if let Some((first, last, DELETES_WORTH_A_JUMP..)) = deleted
+            && !engine.versions.keeps_everything
+        {
+            let span = Span::crossed(direction, direction.before(first), direction.after(last));
+            // The row is the scanner's whatever happens here, and a fault of the disk will show again.
+            let _ = self.table.learn_deleted(&engine.versions, &span, direction);
+        }
+        if self.slow_steps >= SLOW_STEPS_PER_REPORT {
+            engine.checkpoints.note_slow_steps(engine, std::mem::take(&mut self.slow_steps));
+        }
         Ok(row)
+    }
+
+    /// Jumps over the deleted keys that follow, if they are known. Only the scanner's own writes can lie there.
+    fn jump(&mut self, engine: &Engine, scanner: &mut impl Scanner, direction: Direction) -> Decision<()> {
+        let ts = scanner.ts();
+        let Some(mut jump) = self.table.jump(self.rest.near(direction), direction, ts) else { return Ok(()) };
+        let own =
+            scanner.first_own_write(&self.table, &self.rest, direction).map(|(key, _)| direction.before(key));
+        let limit = own.as_ref().unwrap_or(self.rest.far(direction));
+        let span = self.rest.up_to(direction, direction.nearer(&jump.to, limit).clone());
+        if span.is_empty() {
+            return Ok(());
+        }
+        if scanner.protects_ranges() {
+            scanner.protect(engine, &Stride { table: &self.table, span: &span, key: None })?;
+            // A write may have slipped in before the protection held.
+            let Some(again) = self.table.jump(self.rest.near(direction), direction, ts) else {
+                return Ok(());
+            };
+            jump = again;
+        }
+        scanner.depend_on(jump.lsn);
+        self.skip_to(direction, direction.nearer(&jump.to, span.far(direction)).clone());
+        Ok(())
     }
 
     #[inline]
@@ -66,64 +146,78 @@ impl ScanState {
         engine: &Engine,
         scanner: &mut impl Scanner,
         direction: Direction,
-    ) -> Decision<Option<(Bytes, Option<Bytes>)>> {
-        let own = scanner.first_own_write(&self.table, &self.rest, direction);
-        if scanner.protects_ranges() {
-            self.protect_next(engine, scanner, direction, own.as_ref().map(|(key, _)| key))?;
-        }
-        let (memory, table) = (&engine.memory, &self.table);
-        let entry = self.cursors[direction as usize].peek(memory, table, &self.rest)?;
-        let next = match entry {
-            Some(entry) if own.as_ref().is_none_or(|(key, _)| direction.order(entry.key(), key).is_lt()) => {
-                let value = entry.with_item(memory, table, |item| scanner.read(engine, item))??;
-                Some((entry.key().clone(), value))
-            }
-            Some(entry)
-                if engine.rules.decides_own_reads()
-                    && own.as_ref().is_some_and(|(key, _)| key == entry.key()) =>
-            {
-                entry.with_item(memory, table, |item| scanner.read(engine, item))??;
-                own
-            }
-            _ => own,
+    ) -> Decision<Next> {
+        let (table, rest) = (&self.table, &mut self.rest);
+        let own = scanner.first_own_write(table, rest, direction);
+        let cursor = self.cursors[direction as usize]
+            .get_or_insert_with(|| Box::new(Cursor::new(direction, scanner.ts())));
+        let entry = if scanner.protects_ranges() {
+            let is_found = protect_next(
+                engine,
+                scanner,
+                (table, rest, direction),
+                cursor,
+                own.as_ref().map(|(key, _)| key),
+            )?;
+            cursor.current().filter(|_| is_found)
+        } else {
+            cursor.peek(table, rest)?
         };
-        match &next {
-            Some((key, _)) => self.rest.skip_past(direction, key.clone()),
-            None => self.rest.start = self.rest.end.clone(),
-        }
-        Ok(next)
-    }
-
-    /// Protects the way to the next key, and that key, and no more. A key may slip in before the
-    /// protection holds, so it looks again afterwards.
-    fn protect_next(
-        &mut self,
-        engine: &Engine,
-        scanner: &mut impl Scanner,
-        direction: Direction,
-        own_key: Option<&Bytes>,
-    ) -> Decision<()> {
-        let cursor = &mut self.cursors[direction as usize];
-        let mut protected: Option<Span> = None;
-        loop {
-            cursor.catch_up(&self.table);
-            let entry = cursor.peek(&engine.memory, &self.table, &self.rest)?;
-            let keys = entry.as_ref().map(|entry| entry.key()).into_iter().chain(own_key);
-            let key = keys.min_by(|a, b| direction.order(a, b));
-            let span = key.map_or_else(|| self.rest.clone(), |key| self.rest.through(direction, key));
-            if span.is_empty() || protected.as_ref() == Some(&span) {
-                return Ok(());
+        let order =
+            entry.as_ref().zip(own.as_ref()).map(|(entry, (own, _))| direction.order(entry.key(), own));
+        let (key, value) = match (entry, own) {
+            (None, None) => {
+                rest.start = rest.end.clone();
+                return Ok(Next::End);
             }
-            scanner.protect(engine, &Stride { table: &self.table, span: &span, key })?;
-            protected = Some(span);
-        }
+            (entry, Some((key, value))) if order.is_none_or(|order| order.is_ge()) => {
+                if let Some(Entry::Unsettled(_, record)) = entry
+                    && order.is_some_and(|order| order.is_eq())
+                    && engine.protocol.decides_own_reads()
+                {
+                    scanner.read(engine, table, &key, record)?;
+                }
+                rest.skip_past(direction, key.clone());
+                return Ok(value.map_or(Next::DeletedByScanner, |value| Next::Row(key, value)));
+            }
+            (Some(Entry::Row(key, row)), _) => (key, row.value()?),
+            (Some(Entry::Tombstone(key)), _) => (key, None),
+            (Some(Entry::Unsettled(key, record)), _) => {
+                self.slow_steps += 1;
+                (key, scanner.read(engine, table, key, record)?)
+            }
+            (None, Some(_)) => unreachable!("a write of the scanner's own has no order against nothing"),
+        };
+        rest.skip_past(direction, key.clone());
+        Ok(value.map_or_else(|| Next::Deleted(key.clone()), |value| Next::Row(key.clone(), value)))
     }
 }
 
+/// Protects the way to the next key, and that key, and no more. A key may slip in before the protection
+/// holds, so it looks again if any has been inserted. Returns whether the cursor has found a key.
 #[inline]
-pub(super) fn note_tombstones(engine: &Engine, count: usize) {
-    if count >= NOTEWORTHY_TOMBSTONES {
-        engine.memory.tombstones_scanned.fetch_add(count, Relaxed);
-        engine.request_checkpoint_if_due();
+fn protect_next(
+    engine: &Engine,
+    scanner: &mut impl Scanner,
+    (table, rest, direction): (&Arc<TableState>, &Span, Direction),
+    cursor: &mut Cursor,
+    own_key: Option<&Bytes>,
+) -> Decision<bool> {
+    let mut protected: Option<Span> = None;
+    cursor.catch_up(table);
+    loop {
+        let found = cursor.peek(table, rest)?.map(|entry| entry.key());
+        let key = found.zip(own_key).map(|(found, own)| direction.nearer(found, own)).or(found).or(own_key);
+        let span =
+            key.map_or_else(|| rest.clone(), |key| rest.up_to(direction, direction.after(key.clone())));
+        let is_found = found.is_some();
+        if span.is_empty() || protected.as_ref() == Some(&span) {
+            return Ok(is_found);
+        }
+        scanner.protect(engine, &Stride { table, span: &span, key })?;
+        if !cursor.catch_up(table) {
+            return Ok(is_found);
+        }
+        protected = Some(span);
     }
 }

@@ -1,10 +1,10 @@
 //! Turns a protocol's "wait" into a parked thread, for a limited time.
 
 use super::Engine;
-use crate::memory::Owner;
 use crate::model::limits::{DISK_WAIT, TRANSACTION_WAIT};
 use crate::model::{Error, ErrorKind, Result};
 use crate::protocol::{Awaited, Decision, Stop, Waiting};
+use crate::versions::TxnStatus;
 use std::time::{Duration, Instant};
 
 /// The waits of one request.
@@ -16,7 +16,7 @@ pub struct Waiter {
 impl Waiter {
     /// Returns when the request should be decided afresh. `me` is `None` for a snapshot.
     #[cold]
-    pub fn wait(&mut self, engine: &Engine, me: Option<&Owner>, waiting: &Waiting) -> Result<()> {
+    pub fn wait(&mut self, engine: &Engine, me: Option<&TxnStatus>, waiting: &Waiting) -> Result<()> {
         let (now, other) = (Instant::now(), &waiting.wait.on);
         let since = *self.since.get_or_insert_with(|| {
             engine.counters.waits.increment();
@@ -64,7 +64,7 @@ pub fn deadline_after(start: Instant, limit: Duration) -> Instant {
     start + limit.min(CENTURY)
 }
 
-pub fn out_of_time(engine: &Engine, owner: &Owner) -> Error {
+pub fn out_of_time(engine: &Engine, owner: &TxnStatus) -> Error {
     Error::new(
         ErrorKind::Timeout,
         format!("{} timed out: it has run past its time limit", engine.labels.party(owner.ts)),

@@ -1,6 +1,10 @@
-use std::{borrow::Borrow, cmp::Ordering, fmt, hash, ops::Deref, sync::Arc};
+use std::ops::{Deref, Range};
+use std::{borrow::Borrow, cmp::Ordering, fmt, hash, sync::Arc};
 
 /// An owned key or value. It is cheap to clone, and stays valid after its transaction ends.
+///
+/// A value from a scan may share the memory of the page that it was read from, about 4 KiB. To keep
+/// a few values out of very many, copy them with `Bytes::from(&value[..])`.
 ///
 /// ```
 /// let bytes = clockstep::Bytes::from(&b"ada"[..]);
@@ -18,17 +22,58 @@ const INLINE: usize = 24;
 #[repr(u32)]
 enum Held {
     Inline(u32, [u8; INLINE]),
-    Shared(Arc<[u8]>),
+    /// The range of the buffer that it stands for.
+    Shared {
+        start: u32,
+        buffer: Arc<[u8]>,
+        end: usize,
+    },
 }
 
+/// `MASKS[INLINE - n..]` starts with `n` bytes of ones.
+const MASKS: [[u8; INLINE]; 2] = [[0xFF; INLINE], [0; INLINE]];
+
 impl Bytes {
+    /// Shares a part of `buffer`, which starts within its first 4 GiB.
+    #[inline(always)]
+    pub(crate) fn slice(buffer: &Arc<[u8]>, range: Range<usize>) -> Self {
+        if range.len() <= INLINE {
+            return buffer[range].into();
+        }
+        Self(Held::Shared { start: range.start as u32, buffer: buffer.clone(), end: range.end })
+    }
+
+    /// Joins two parts of `buffer`, of which the prefix comes first there too.
+    #[inline(always)]
+    pub(crate) fn join(buffer: &[u8], prefix: Range<usize>, suffix: Range<usize>) -> Self {
+        let len = prefix.len() + suffix.len();
+        let window = |start: usize| buffer.get(start..)?.first_chunk::<INLINE>();
+        // Blending whole windows takes no call of `memcpy`.
+        if len <= INLINE
+            && let (Some(head), Some(tail)) = (window(prefix.start), window(suffix.start - prefix.len()))
+        {
+            let ones = |count: usize| &MASKS.as_flattened()[INLINE - count..][..INLINE];
+            let (in_prefix, in_key) = (ones(prefix.len()), ones(len));
+            let byte = |at: usize| head[at] & in_prefix[at] | tail[at] & in_key[at] & !in_prefix[at];
+            return Self(Held::Inline(len as u32, std::array::from_fn(byte)));
+        }
+        Self::concat(&buffer[prefix], &buffer[suffix])
+    }
+
+    #[inline(never)]
+    pub(crate) fn concat(prefix: &[u8], suffix: &[u8]) -> Self {
+        let mut joined = smallvec::SmallVec::<[u8; 128]>::from_slice(prefix);
+        joined.extend_from_slice(suffix);
+        joined[..].into()
+    }
+
     /// What it takes from the allocator, for the memory budget.
     #[inline]
     pub(crate) fn heap_size(&self) -> usize {
         const COUNTS_AND_ALLOCATOR_HEADER: usize = 32;
         match &self.0 {
             Held::Inline(..) => 0,
-            Held::Shared(bytes) => bytes.len() + COUNTS_AND_ALLOCATOR_HEADER,
+            Held::Shared { buffer, .. } => buffer.len() + COUNTS_AND_ALLOCATOR_HEADER,
         }
     }
 
@@ -38,7 +83,7 @@ impl Bytes {
         const COUNTS: usize = 2 * size_of::<usize>();
         match &self.0 {
             Held::Inline(..) => 0,
-            Held::Shared(bytes) => bytes.as_ptr().addr() - COUNTS,
+            Held::Shared { buffer, .. } => buffer.as_ptr().addr() - COUNTS,
         }
     }
 }
@@ -56,7 +101,7 @@ impl Deref for Bytes {
     fn deref(&self) -> &[u8] {
         match &self.0 {
             Held::Inline(len, bytes) => &bytes[..*len as usize],
-            Held::Shared(bytes) => bytes,
+            Held::Shared { start, buffer, end } => &buffer[*start as usize..*end],
         }
     }
 }
@@ -80,7 +125,7 @@ impl From<&[u8]> for Bytes {
     #[inline(always)]
     fn from(bytes: &[u8]) -> Self {
         if bytes.len() > INLINE {
-            return Self(Held::Shared(bytes.into()));
+            return Self(Held::Shared { start: 0, buffer: bytes.into(), end: bytes.len() });
         }
         let mut inline = [0; INLINE];
         for (number, word) in inline.as_chunks_mut().0.iter_mut().enumerate() {
@@ -184,6 +229,18 @@ mod tests {
     fn every_byte_keeps_its_place_at_every_length() {
         let all = Vec::from_iter(1..=INLINE as u8 + 9);
         (0..=all.len()).for_each(|len| assert_eq!(*Bytes::from(&all[..len]), all[..len]));
+    }
+
+    #[test]
+    fn joined_parts_equal_their_concatenation_up_to_the_end_of_the_buffer() {
+        let buffer = Vec::from_iter(1..=80);
+        for (prefix, suffix) in (0..30).flat_map(|prefix| (0..30).map(move |suffix| (prefix, suffix))) {
+            for start in [40, 80 - suffix] {
+                let expected = [&buffer[3..3 + prefix], &buffer[start..start + suffix]].concat();
+                let joined = Bytes::join(&buffer, 3..3 + prefix, start..start + suffix);
+                assert!(joined.cmp(&expected[..].into()).is_eq() && joined == expected, "{prefix}, {suffix}");
+            }
+        }
     }
 
     #[test]

@@ -2,23 +2,44 @@ use super::Ts;
 
 /// Every timestamp at which someone may still read: those that were open when it was taken, and
 /// all later ones. An old horizon is therefore safe; it only keeps more.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug)]
 pub(crate) struct Horizon {
     /// Ascending.
     open: Vec<Ts>,
     taken_at: Ts,
+    oldest_writer: Ts,
 }
 
 impl Horizon {
     pub fn new(mut open: Vec<Ts>, taken_at: Ts) -> Self {
         open.sort_unstable();
-        Self { open, taken_at }
+        Self { open, taken_at, oldest_writer: taken_at }
+    }
+
+    /// For when there is no reader, and none can begin.
+    pub fn nobody() -> Self {
+        Self::new(Vec::new(), Ts::MAX)
+    }
+
+    /// Notes the oldest of the open transactions that may write.
+    pub fn with_oldest_writer(self, ts: Ts) -> Self {
+        Self { oldest_writer: ts.min(self.taken_at), ..self }
+    }
+
+    /// Nobody who began before this will write.
+    pub fn oldest_writer(&self) -> Ts {
+        self.oldest_writer
     }
 
     /// Whether anyone can select a version that was current during `from..until`.
     pub fn needs(&self, from: Ts, until: Ts) -> bool {
-        let first_reader = self.open.get(self.open.partition_point(|&ts| ts < from));
-        until > self.taken_at || first_reader.is_some_and(|&ts| ts < until)
+        self.first_reader(from, until).is_some()
+    }
+
+    /// The oldest timestamp at which someone can select it.
+    pub fn first_reader(&self, from: Ts, until: Ts) -> Option<Ts> {
+        let open = self.open.get(self.open.partition_point(|&ts| ts < from)).filter(|&&ts| ts < until);
+        open.copied().or((until > self.taken_at).then_some(self.taken_at))
     }
 
     /// Nobody reads or writes below this.

@@ -20,7 +20,7 @@ pub const TRANSACTION_WAIT: Duration = Duration::from_secs(10);
 /// How long one waits for work that needs only the processor and the disk.
 pub const DISK_WAIT: Duration = Duration::from_secs(60);
 /// How long one queues for priority behind transactions that are all at work.
-pub const TURN_WAIT: Duration = Duration::from_secs(600);
+pub const PRIORITY_WAIT: Duration = Duration::from_secs(600);
 
 pub fn check_size(what: &str, bytes: usize, limit: usize) -> Result<()> {
     if bytes > limit {

@@ -1,5 +1,6 @@
-//! The plain types that every layer speaks in.
+//! The plain types that every layer speaks in, and the small tools that they share.
 
+mod allocator;
 mod bytes;
 mod clock;
 mod conflict;
@@ -9,8 +10,12 @@ mod horizon;
 mod isolation;
 pub(crate) mod limits;
 mod moment;
+mod notify;
+pub(crate) mod prefetch;
 mod span;
+pub(crate) mod stripe;
 
+pub(crate) use allocator::Trimmer;
 pub use bytes::Bytes;
 pub(crate) use clock::{Clock, Ts};
 pub use clock::{Timestamp, TimestampSource};
@@ -21,6 +26,7 @@ pub(crate) use events::event;
 pub(crate) use horizon::Horizon;
 pub use isolation::Isolation;
 pub(crate) use moment::{Moment, Time, nanos, roughly, time_now, time_of};
+pub(crate) use notify::{Notify, Progress};
 pub(crate) use span::{Direction, Edge, Span};
 
 /// A table's number. Numbers are never reused, so a dropped table's rows cannot reappear.

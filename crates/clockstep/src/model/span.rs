@@ -24,6 +24,17 @@ impl Edge {
         }
     }
 
+    /// Whether a scan that has come to this edge has `key` behind it.
+    #[inline]
+    pub fn has_passed(&self, direction: Direction, key: &Bytes) -> bool {
+        let is_before = match self {
+            Self::Before(edge) => edge <= key,
+            Self::After(edge) => edge < key,
+            Self::End => false,
+        };
+        is_before == (direction == Direction::Backward)
+    }
+
     pub fn heap_size(&self) -> usize {
         match self {
             Self::Before(key) | Self::After(key) => key.heap_size(),
@@ -59,11 +70,35 @@ pub(crate) enum Direction {
 
 impl Direction {
     /// `Less` if a scan meets `a` first.
-    pub fn order(self, a: &[u8], b: &[u8]) -> Ordering {
+    #[inline]
+    pub fn order<T: Ord + ?Sized>(self, a: &T, b: &T) -> Ordering {
         match self {
             Self::Forward => a.cmp(b),
             Self::Backward => b.cmp(a),
         }
+    }
+
+    /// The edge at which a scan meets `key`.
+    #[inline]
+    pub fn before(self, key: Bytes) -> Edge {
+        if self == Self::Forward { Edge::Before(key) } else { Edge::After(key) }
+    }
+
+    /// The edge at which a scan leaves `key`.
+    #[inline]
+    pub fn after(self, key: Bytes) -> Edge {
+        self.reversed().before(key)
+    }
+
+    #[inline]
+    pub fn reversed(self) -> Self {
+        if self == Self::Forward { Self::Backward } else { Self::Forward }
+    }
+
+    /// The one that a scan meets first.
+    #[inline]
+    pub fn nearer<'a, T: Ord>(self, a: &'a T, b: &'a T) -> &'a T {
+        if self.order(a, b).is_le() { a } else { b }
     }
 
     #[inline]
@@ -116,6 +151,7 @@ impl Span {
         Self { start: Edge::Before(prefix), end }
     }
 
+    #[inline]
     pub fn is_empty(&self) -> bool {
         self.start >= self.end
     }
@@ -148,28 +184,60 @@ impl Span {
         (!self.is_empty()).then_some((start, end))
     }
 
-    /// The part that a scan crosses to reach `key`, with the key.
-    pub fn through(&self, direction: Direction, key: &Bytes) -> Self {
-        match direction {
-            Direction::Forward => Self { start: self.start.clone(), end: Edge::After(key.clone()) },
-            Direction::Backward => Self { start: Edge::Before(key.clone()), end: self.end.clone() },
+    /// Where a scan enters it.
+    #[inline]
+    pub fn near(&self, direction: Direction) -> &Edge {
+        if direction == Direction::Forward { &self.start } else { &self.end }
+    }
+
+    /// Where a scan leaves it.
+    #[inline]
+    pub fn far(&self, direction: Direction) -> &Edge {
+        self.near(direction.reversed())
+    }
+
+    /// What a scan crosses from one edge to the other.
+    #[inline]
+    pub fn crossed(direction: Direction, from: Edge, to: Edge) -> Self {
+        if direction == Direction::Forward {
+            Self { start: from, end: to }
+        } else {
+            Self { start: to, end: from }
         }
     }
 
-    /// Takes off and returns the part that a scan crosses to reach `edge`.
-    pub fn split_off(&mut self, direction: Direction, edge: Edge) -> Self {
+    /// The part that a scan crosses to reach `edge`.
+    #[inline]
+    pub fn up_to(&self, direction: Direction, edge: Edge) -> Self {
+        Self::crossed(direction, self.near(direction).clone(), edge)
+    }
+
+    /// Leaves the part that lies beyond `edge`.
+    #[inline]
+    pub fn skip_to(&mut self, direction: Direction, edge: Edge) {
         match direction {
-            Direction::Forward => Self { start: std::mem::replace(&mut self.start, edge.clone()), end: edge },
-            Direction::Backward => Self { end: std::mem::replace(&mut self.end, edge.clone()), start: edge },
+            Direction::Forward => self.start = edge,
+            Direction::Backward => self.end = edge,
         }
     }
 
     /// Leaves the part that lies beyond `key`.
+    #[inline]
     pub fn skip_past(&mut self, direction: Direction, key: Bytes) {
-        match direction {
-            Direction::Forward => self.start = Edge::After(key),
-            Direction::Backward => self.end = Edge::Before(key),
+        self.skip_to(direction, direction.after(key));
+    }
+
+    /// Widens it to cover `other` too, if the two touch or overlap. Returns whether they do.
+    #[inline]
+    pub fn absorb(&mut self, other: &Self) -> bool {
+        let touches = other.start <= self.end && self.start <= other.end;
+        if touches && other.end > self.end {
+            self.end = other.end.clone();
         }
+        if touches && other.start < self.start {
+            self.start = other.start.clone();
+        }
+        touches
     }
 }
 

@@ -1,13 +1,16 @@
 //! Finds cycles of waits. A cycle closes when someone starts to wait, so that is when to look.
 
-use crate::memory::Owner;
 use crate::model::{Conflict, Place, Rule, Ts};
 use crate::sync::Mutex;
+use crate::versions::TxnStatus;
 use foldhash::{HashMap, HashSet};
 use std::sync::Arc;
 
 /// A cycle through `start`, in which each waits for the next and the last for `start`.
-fn find_cycle(start: &Arc<Owner>, waits_for: impl Fn(&Owner) -> Vec<Arc<Owner>>) -> Option<Vec<Arc<Owner>>> {
+fn find_cycle(
+    start: &Arc<TxnStatus>,
+    waits_for: impl Fn(&TxnStatus) -> Vec<Arc<TxnStatus>>,
+) -> Option<Vec<Arc<TxnStatus>>> {
     let mut seen = HashSet::default();
     let mut path = vec![(start.clone(), waits_for(start))];
     while let Some((_, untried)) = path.last_mut() {
@@ -28,9 +31,9 @@ fn find_cycle(start: &Arc<Owner>, waits_for: impl Fn(&Owner) -> Vec<Arc<Owner>>)
 
 /// Aborts the youngest in each cycle through `waiter`. `place` says where a transaction waits.
 pub fn break_cycles(
-    waiter: &Arc<Owner>,
-    waits_for: impl Fn(&Owner) -> Vec<Arc<Owner>>,
-    place: impl Fn(&Owner) -> Option<Place>,
+    waiter: &Arc<TxnStatus>,
+    waits_for: impl Fn(&TxnStatus) -> Vec<Arc<TxnStatus>>,
+    place: impl Fn(&TxnStatus) -> Option<Place>,
 ) {
     while !waiter.is_aborted()
         && let Some(cycle) = find_cycle(waiter, &waits_for)
@@ -46,14 +49,14 @@ pub fn break_cycles(
 
 /// The graph for a protocol in which a request waits for one transaction.
 #[derive(Default)]
-pub struct WaitsFor(Mutex<HashMap<Ts, (Arc<Owner>, Place)>>);
+pub struct WaitsFor(Mutex<HashMap<Ts, (Arc<TxnStatus>, Place)>>);
 
 impl WaitsFor {
     /// The waiter itself may be the victim.
-    pub fn add(&self, waiter: &Arc<Owner>, awaited: &Arc<Owner>, place: Place) {
+    pub fn add(&self, waiter: &Arc<TxnStatus>, awaited: &Arc<TxnStatus>, place: Place) {
         let mut edges = self.0.lock();
         edges.insert(waiter.ts, (awaited.clone(), place));
-        let edge = |owner: &Owner| edges.get(&owner.ts).cloned();
+        let edge = |owner: &TxnStatus| edges.get(&owner.ts).cloned();
         break_cycles(
             waiter,
             |owner| Vec::from_iter(edge(owner).map(|(awaited, _)| awaited)),
@@ -61,7 +64,7 @@ impl WaitsFor {
         );
     }
 
-    pub fn remove(&self, waiter: &Owner) {
+    pub fn remove(&self, waiter: &TxnStatus) {
         self.0.lock().remove(&waiter.ts);
     }
 }

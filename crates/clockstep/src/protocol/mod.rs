@@ -1,22 +1,21 @@
 //! Concurrency control: four families behind one interface. A protocol's name appears in its own
 //! module and in `names.rs`.
 
+mod control;
 mod deadlock;
-mod lock_table;
 mod locking;
-mod multiversion;
 mod names;
-mod refresh;
-mod rules;
-mod single_version;
+mod read_set;
+mod timestamp;
+mod txn_state;
 mod validation;
-mod work;
 
-pub use names::Protocol;
-pub use rules::Awaited;
-pub(crate) use rules::{
-    Access, Decision, NewValue, Rules, SnapshotReads, Stop, Stride, Visible, Waiting, Written,
+pub use control::Awaited;
+pub(crate) use control::{
+    Access, ConcurrencyControl, Decision, NewValue, SnapshotReads, Stop, Stride, Visible, Waiting, Written,
 };
-pub(crate) use work::{READ_SET_BYTES, Work};
+pub use names::Protocol;
+pub(crate) use read_set::READ_SET_BYTES;
+pub(crate) use txn_state::TxnState;
 #[cfg(feature = "stage")]
-pub use {lock_table::Mode, names::Family};
+pub use {locking::Mode, names::Family};

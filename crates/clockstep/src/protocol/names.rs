@@ -1,10 +1,8 @@
 //! The one table of protocols.
 
-use super::Rules;
+use super::ConcurrencyControl;
 use super::locking::{Locking, OnClash, Variant};
-use super::multiversion::Multiversion;
-use super::refresh::Refresh;
-use super::single_version::{DirtyBlocks, SingleVersion};
+use super::timestamp::{DirtyBlocks, Multiversion, Refresh, SingleVersion};
 use super::validation::Validation;
 use crate::model::{Error, ErrorKind};
 use std::{fmt, str::FromStr};
@@ -26,7 +24,7 @@ struct Entry {
     name: &'static str,
     family: Family,
     /// Takes the position of the modifier among its family's.
-    build: fn(usize) -> Box<dyn Rules>,
+    build: fn(usize) -> Box<dyn ConcurrencyControl>,
 }
 
 impl Entry {
@@ -42,7 +40,7 @@ impl Entry {
 
 const ON_CLASH: [OnClash; 4] = [OnClash::Detect, OnClash::WaitDie, OnClash::WoundWait, OnClash::Timeout];
 
-const fn entry(name: &'static str, family: Family, build: fn(usize) -> Box<dyn Rules>) -> Entry {
+const fn entry(name: &'static str, family: Family, build: fn(usize) -> Box<dyn ConcurrencyControl>) -> Entry {
     Entry { name, family, build }
 }
 
@@ -103,7 +101,7 @@ impl Protocol {
         TABLE[self.entry].family
     }
 
-    pub(crate) fn build(self) -> Box<dyn Rules> {
+    pub(crate) fn build(self) -> Box<dyn ConcurrencyControl> {
         (TABLE[self.entry].build)(self.modifier)
     }
 }

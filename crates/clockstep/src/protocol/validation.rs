@@ -26,10 +26,10 @@
 //! A read set holds ranges too. Finished write sets are kept up to a bound; a transaction that would
 //! need one that was dropped aborts.
 
-use super::{Access, Awaited, Decision, Rules, SnapshotReads, Stop, Stride, Visible, Work};
-use crate::memory::{Item, Memory, Owner, Record};
+use super::{Access, Awaited, ConcurrencyControl, Decision, SnapshotReads, Stop, Stride, TxnState, Visible};
 use crate::model::{Bytes, Conflict, Place, Result, Rule, Span, TableId, Ts};
 use crate::sync::Mutex;
+use crate::versions::{Intents, LatchedRecord, TxnStatus, VersionStore};
 use std::collections::{BTreeSet, VecDeque};
 use std::sync::Arc;
 
@@ -37,29 +37,29 @@ const REMEMBERED_BYTES: usize = 8 << 20;
 
 pub struct Validation {
     parallel: bool,
-    state: Mutex<State>,
+    state: Mutex<Validator>,
 }
 
 #[derive(Default)]
-struct State {
+struct Validator {
     /// How many writers have finished. A transaction notes it when it starts.
     finishes: u64,
     /// That count, and the timestamp, for each open transaction.
     open: BTreeSet<(u64, Ts)>,
-    writing: Vec<(Arc<Owner>, WriteSet)>,
+    writing: Vec<(Arc<TxnStatus>, ValidatedWrites)>,
     /// The latest to finish, oldest first.
-    finished: VecDeque<WriteSet>,
+    finished: VecDeque<ValidatedWrites>,
     finished_bytes: usize,
     /// The timestamp of the last write set that was dropped.
     dropped: Ts,
 }
 
-struct WriteSet {
+struct ValidatedWrites {
     ts: Ts,
     keys: Vec<(TableId, Bytes)>,
 }
 
-impl WriteSet {
+impl ValidatedWrites {
     fn bytes(&self) -> usize {
         size_of::<Self>()
             + size_of_val(&*self.keys)
@@ -67,42 +67,37 @@ impl WriteSet {
     }
 
     /// The first of these keys that the transaction read or, if `writes_too`, writes. Its read set is sorted.
-    fn overlap(&self, work: &Work, writes_too: bool) -> Option<Place> {
+    fn overlap(&self, txn: &TxnState, writes_too: bool) -> Option<Place> {
         self.keys.iter().find_map(|(table, key)| {
-            let used = work.table_by_id(*table)?;
-            let read = used.read_records.binary_search_by(|record| record.key.cmp(key)).is_ok();
-            let overlaps =
-                read || used.read_ranges.get(key) > 0 || (writes_too && used.writes.contains_key(key));
-            let range = || used.read_ranges.spans().find(|span| span.contains(key));
+            let used = txn.table_by_id(*table)?;
+            let overlaps = used.reads.contains(key) || (writes_too && used.writes.get(key).is_some());
+            let range = || used.reads.ranges().find(|span| span.contains(key));
             overlaps.then(|| Place { range: range(), ..used.table.place(key) })
         })
     }
 }
 
-fn sort_reads(work: &mut Work) {
-    work.tables.iter_mut().for_each(|used| used.read_records.sort_unstable_by(|a, b| a.key.cmp(&b.key)));
+fn sort_reads(txn: &mut TxnState) {
+    txn.tables.iter_mut().for_each(|used| used.reads.sort());
 }
 
-impl State {
-    fn admit(&mut self, memory: &Memory, work: &mut Work) -> Result<Ts> {
-        let ts = memory.readers.clock.next()?;
-        work.validated_at = Some(ts);
-        if work.write_count() > 0 {
-            let keys = work
-                .tables
-                .iter()
-                .flat_map(|used| used.writes.keys().map(|key| (used.table.id, key.clone())));
-            self.writing.push((work.owner.clone(), WriteSet { ts, keys: keys.collect() }));
+impl Validator {
+    fn admit(&mut self, versions: &VersionStore, txn: &mut TxnState) -> Result<Ts> {
+        let ts = versions.readers.clock.next()?;
+        txn.validated_at = Some(ts);
+        if txn.write_count() > 0 {
+            let keys = txn.all_writes().map(|(table, write)| (table.id, write.key.into()));
+            self.writing.push((txn.status.clone(), ValidatedWrites { ts, keys: keys.collect() }));
         }
         Ok(ts)
     }
 
-    fn stop_writing(&mut self, work: &Work) -> Option<WriteSet> {
-        let position = self.writing.iter().position(|(owner, _)| owner.ts == work.ts())?;
+    fn stop_writing(&mut self, txn: &TxnState) -> Option<ValidatedWrites> {
+        let position = self.writing.iter().position(|(owner, _)| owner.ts == txn.ts())?;
         Some(self.writing.remove(position).1)
     }
 
-    fn writers(&self) -> impl Iterator<Item = &(Arc<Owner>, WriteSet)> {
+    fn writers(&self) -> impl Iterator<Item = &(Arc<TxnStatus>, ValidatedWrites)> {
         self.writing.iter().filter(|(owner, _)| !owner.is_aborted())
     }
 
@@ -123,15 +118,15 @@ impl Validation {
     }
 }
 
-impl Rules for Validation {
-    fn begin(&self, work: &mut Work) {
+impl ConcurrencyControl for Validation {
+    fn begin(&self, txn: &mut TxnState) {
         let mut state = self.state.lock();
-        work.started = state.finishes;
-        state.open.insert((work.started, work.ts()));
+        txn.started = state.finishes;
+        state.open.insert((txn.started, txn.ts()));
     }
 
-    fn read(&self, work: &mut Work, item: &mut Item, access: Access) -> Decision<Visible> {
-        work.remember(item, access);
+    fn read(&self, txn: &mut TxnState, item: &mut LatchedRecord, access: Access) -> Decision<Visible> {
+        txn.remember(item, access);
         Ok(Visible::NEWEST)
     }
 
@@ -140,62 +135,62 @@ impl Rules for Validation {
         true
     }
 
-    fn scan(&self, _: &Memory, work: &mut Work, stride: &Stride) -> Decision<()> {
-        work.table(stride.table).remember_range(stride.span);
+    fn scan(&self, _: &VersionStore, txn: &mut TxnState, stride: &Stride) -> Decision<()> {
+        txn.table(stride.table).reads.add_range(stride.span);
         Ok(())
     }
 
-    fn prepare(&self, memory: &Memory, work: &mut Work) -> Decision<()> {
-        if work.validated_at.is_some() {
+    fn prepare(&self, versions: &VersionStore, txn: &mut TxnState) -> Decision<()> {
+        if txn.validated_at.is_some() {
             return Ok(());
         }
-        sort_reads(work);
+        sort_reads(txn);
         let mut state = self.state.lock();
         if let Some((writer, _)) = state.writers().next().filter(|_| !self.parallel) {
             return Err(Stop::wait(writer, Awaited::Commit, None));
         }
-        let overlapped = (state.finishes - work.started) as usize;
+        let overlapped = (state.finishes - txn.started) as usize;
         let finished = state.finished.iter().rev().take(overlapped).rev();
-        let finished = finished.filter_map(|writes| Some((writes.overlap(work, false)?, writes.ts)));
+        let finished = finished.filter_map(|writes| Some((writes.overlap(txn, false)?, writes.ts)));
         let writing =
-            state.writers().filter_map(|(owner, writes)| Some((writes.overlap(work, true)?, owner.ts)));
+            state.writers().filter_map(|(owner, writes)| Some((writes.overlap(txn, true)?, owner.ts)));
         if let Some((place, other)) = finished.chain(writing).next() {
-            return Err(work.abort(Rule::Validation, place, other));
+            return Err(txn.abort(Rule::Validation, place, other));
         }
         if let Some(used) =
-            work.tables.iter().find(|used| used.has_read() && overlapped > state.finished.len())
+            txn.tables.iter().find(|used| !used.reads.is_empty() && overlapped > state.finished.len())
         {
-            return Err(work.abort(Rule::TooOld, used.table.range_place(&Span::all()), state.dropped));
+            return Err(txn.abort(Rule::TooOld, used.table.range_place(&Span::all()), state.dropped));
         }
-        state.admit(memory, work)?;
+        state.admit(versions, txn)?;
         Ok(())
     }
 
-    fn unprepare(&self, work: &mut Work) {
-        work.validated_at = None;
-        self.state.lock().stop_writing(work);
+    fn unprepare(&self, txn: &mut TxnState) {
+        txn.validated_at = None;
+        self.state.lock().stop_writing(txn);
     }
 
-    fn certify(&self, _: &Memory, work: &mut Work, _: &[Arc<Record>]) -> Decision<Ts> {
-        Ok(work.validated_at.expect("the engine prepares before it certifies"))
+    fn certify(&self, _: &VersionStore, txn: &mut TxnState, _: &Intents) -> Decision<Ts> {
+        Ok(txn.validated_at.expect("the engine prepares before it certifies"))
     }
 
     /// Validation the other way round: an earlier writer that it overlaps is the one to abort.
-    fn preempt(&self, memory: &Memory, work: &mut Work) -> Result<Ts> {
-        sort_reads(work);
+    fn preempt(&self, versions: &VersionStore, txn: &mut TxnState) -> Result<Ts> {
+        sort_reads(txn);
         let mut state = self.state.lock();
         for (writer, writes) in state.writers() {
-            if let Some(place) = writes.overlap(work, true) {
-                writer.abort(Conflict::new(Rule::Priority, place, writer.ts, work.ts()).into());
+            if let Some(place) = writes.overlap(txn, true) {
+                writer.abort(Conflict::new(Rule::Priority, place, writer.ts, txn.ts()).into());
             }
         }
-        state.admit(memory, work)
+        state.admit(versions, txn)
     }
 
-    fn end(&self, work: &Work) {
+    fn end(&self, txn: &TxnState) {
         let mut state = self.state.lock();
-        state.open.remove(&(work.started, work.ts()));
-        if let Some(writes) = state.stop_writing(work).filter(|_| work.owner.is_committed()) {
+        state.open.remove(&(txn.started, txn.ts()));
+        if let Some(writes) = state.stop_writing(txn).filter(|_| txn.status.is_committed()) {
             state.finishes += 1;
             state.finished_bytes += writes.bytes();
             state.finished.push_back(writes);
@@ -217,24 +212,24 @@ mod tests {
     use super::*;
     use crate::model::Isolation;
 
-    fn begin(rules: &Validation, ts: Ts) -> Work {
-        let mut work = Work::new(Owner::new(ts, ts, None), Isolation::Serializable, false);
-        rules.begin(&mut work);
-        work
+    fn begin(rules: &Validation, ts: Ts) -> TxnState {
+        let mut txn = TxnState::new(TxnStatus::new(ts, ts, None), Isolation::Serializable, false);
+        rules.begin(&mut txn);
+        txn
     }
 
     /// Begins at `ts`, and is validated at the next timestamp.
-    fn validated_writer(rules: &Validation, ts: Ts) -> Work {
-        let mut work = begin(rules, ts);
-        let writes = WriteSet { ts: ts + 1, keys: vec![(1, Bytes::from(&[7; 100][..]))] };
-        work.validated_at = Some(writes.ts);
-        rules.state.lock().writing.push((work.owner.clone(), writes));
-        work
+    fn validated_writer(rules: &Validation, ts: Ts) -> TxnState {
+        let mut txn = begin(rules, ts);
+        let writes = ValidatedWrites { ts: ts + 1, keys: vec![(1, Bytes::from(&[7; 100][..]))] };
+        txn.validated_at = Some(writes.ts);
+        rules.state.lock().writing.push((txn.status.clone(), writes));
+        txn
     }
 
     fn commit_a_write(rules: &Validation, ts: Ts) {
         let writer = validated_writer(rules, ts);
-        writer.owner.finish_commit();
+        writer.status.finish_commit();
         rules.end(&writer);
     }
 
@@ -246,7 +241,7 @@ mod tests {
             (Vec::from_iter(state.finished.iter().map(|writes| writes.ts)), state.finished_bytes)
         };
         // The set, its one entry, and the key on the heap.
-        let bytes = size_of::<WriteSet>() + size_of::<(TableId, Bytes)>() + 132;
+        let bytes = size_of::<ValidatedWrites>() + size_of::<(TableId, Bytes)>() + 132;
         let first = begin(&rules, 1);
         commit_a_write(&rules, 2);
         let second = begin(&rules, 4);

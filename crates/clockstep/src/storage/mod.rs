@@ -1,36 +1,53 @@
-//! Everything on disk: the manifest, the log and the base store. It knows nothing of protocols.
+//! Everything on disk: the log, the saved rows and history. It knows nothing of protocols.
 //!
 //! It asks one thing of its caller: that the writes to any one key reach the log in timestamp order.
+//!
+//! The modules, from the top. Each uses only those after it.
 
 pub(crate) mod backup;
-mod base;
-mod codec;
-mod directory;
-mod files;
-mod health;
-mod history;
-mod log;
-mod manifest;
 mod open;
+
+#[cfg(feature = "format1")]
+mod format1;
 mod recovery;
+
+mod history;
+
+mod log;
+mod store;
+
+mod directory;
+
+mod catalog;
+mod tables;
+
 mod tree;
 
-pub(crate) use base::{Base, BaseScan, Batch, Compactor, Retention, Row};
-pub use history::History;
-pub(crate) use history::{HistoryStore, PastCommit, PastScan, PastVersion, PastVersions, Pin};
-pub(crate) use log::{Change, Frame, Note};
-pub(crate) use open::{Allowance, Setup};
+mod pages;
 
-use crate::model::{Error, Lsn, Result, TableId, Ts};
-use crate::sync::{AtomicU64, Mutex};
-use directory::Directory;
-use health::Health;
+mod codec;
+pub(crate) mod disk;
+mod poison;
+
+pub use history::History;
+pub(crate) use history::{HistoryStore, PastCommit, PastScan, PastVersion, PastVersions, Pin, Retention};
+pub(crate) use log::{Frame, LoggedWrite, Note};
+#[cfg(feature = "stage")]
+pub(crate) use open::MigrationProgress;
+pub(crate) use open::Setup;
+pub(crate) use pages::{Caching, PageRows, Row, RunCursor};
+pub(crate) use store::{Batch, MemoryLimits};
+pub(crate) use tables::{SavedRows, StoredTable};
+pub(crate) use tree::{Change, MergeCursor};
+
+use crate::model::{Horizon, Lsn, Result, TableId, Ts};
+use crate::sync::AtomicU64;
+use catalog::Edit;
 use log::{Log, segment};
-use manifest::{Manifest, TableEntry};
-use std::collections::BTreeMap;
+use poison::Poison;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
-use tree::Tree;
+use std::sync::atomic::Ordering::SeqCst;
+use store::Store;
 
 const LOG_DIRECTORY: &str = "log";
 /// How far the stored clock runs ahead of the real one, so that it is seldom written.
@@ -50,75 +67,45 @@ pub enum Durability {
 
 pub(crate) struct Storage {
     pub log: Log,
-    pub base: Arc<Base>,
     pub history: Option<Arc<HistoryStore>>,
-    pub health: Arc<Health>,
-    history_batch_bytes: usize,
-    manifest: Mutex<Manifest>,
-    clock_lease: AtomicU64,
-    /// Of dropped tables that are still being read. After a restart they are dead.
-    dropped_bytes: AtomicU64,
-    /// The log before this position is in the base store.
+    pub poison: Arc<Poison>,
+    /// The log before this position has been saved.
     checkpointed: AtomicU64,
-    interrupted: Arc<AtomicBool>,
-    /// Last, so that the lock is held until the files are closed.
-    directory: Directory,
+    /// Last, since it holds the directory's lock.
+    store: Store,
 }
 
 /// Where a checkpoint cut the log.
 pub(crate) struct LogCut {
     segment: u64,
-    lsn: Lsn,
+    pub lsn: Lsn,
 }
 
 impl Storage {
-    fn update_manifest(&self, change: impl FnOnce(&mut Manifest)) -> Result<()> {
-        let mut stored = self.manifest.lock();
-        let mut manifest = stored.clone();
-        change(&mut manifest);
-        manifest.dead_bytes = self.dropped_bytes.load(SeqCst) + self.base.dead_bytes.load(SeqCst);
-        if manifest != *stored {
-            self.health.guard(|| manifest.store(self.directory.path()))?;
-            self.clock_lease.store(manifest.clock_lease, SeqCst);
-            *stored = manifest;
-        }
-        Ok(())
+    /// The tables with their names and types, and the next unused number.
+    pub fn tables(&self) -> (Vec<(Arc<StoredTable>, String, String)>, TableId) {
+        (self.store.tables(), self.store.manifest().next_table)
     }
 
-    /// The tables, and the next unused number.
-    pub fn tables(&self) -> (BTreeMap<TableId, TableEntry>, TableId) {
-        let manifest = self.manifest.lock();
-        (manifest.tables.clone(), manifest.next_table)
+    pub fn create_table(&self, id: TableId, name: &str, types: &str) -> Result<Arc<StoredTable>> {
+        Ok(self.store.create_tables(vec![(id, name, types, Arc::default())], None, |_| ())?.remove(0))
     }
 
-    pub fn create_table(&self, id: TableId, name: &str, types: &str) -> Result<()> {
-        self.update_manifest(|manifest| manifest.add_table(id, name, types))
-    }
-
-    /// Returns an upper bound of the bytes to [`count_dead`](Self::count_dead) once nobody reads them.
-    pub fn drop_table(&self, id: TableId) -> Result<u64> {
+    /// Its rows can be read until it is [purged](Self::purge_table).
+    pub fn drop_table(&self, id: TableId) -> Result<()> {
         // The drop must not outlive an earlier commit, which may have copied the table elsewhere.
         self.log.sync()?;
-        let mut bytes = 0;
-        self.update_manifest(|manifest| {
-            bytes = manifest
-                .tables
-                .remove(&id)
-                .map_or(0, |table| table.written_bytes)
-                .min(self.base.latest_bytes());
-            self.dropped_bytes.fetch_add(bytes, SeqCst);
-        })?;
-        Ok(bytes)
+        self.store.commit(vec![Edit::DropTable(id)], |_| ())
     }
 
-    pub fn count_dead(&self, bytes: u64) {
-        self.base.dead_bytes.fetch_add(bytes, SeqCst);
-        self.dropped_bytes.fetch_sub(bytes, SeqCst);
+    pub fn purge_table(&self, table: &StoredTable) {
+        self.store.purge(table);
     }
 
     /// After a restart the clock goes on from here.
+    #[inline]
     pub fn clock_lease(&self) -> Ts {
-        self.clock_lease.load(SeqCst)
+        self.store.clock_lease()
     }
 
     /// Extends the lease if `ts` is beyond it.
@@ -127,7 +114,7 @@ impl Storage {
         if ts <= self.clock_lease() {
             return Ok(());
         }
-        self.update_manifest(|manifest| {
+        self.store.commit(Vec::new(), |manifest| {
             if ts > manifest.clock_lease {
                 manifest.clock_lease = ts + CLOCK_LEASE;
             }
@@ -136,92 +123,76 @@ impl Storage {
 
     /// Gives back the unused timestamps. No commit may follow.
     pub fn close(&self, last_ts: Ts) -> Result<()> {
-        self.update_manifest(|manifest| manifest.clock_lease = manifest.clock_lease.min(last_ts))
+        self.store.commit(Vec::new(), |manifest| manifest.clock_lease = manifest.clock_lease.min(last_ts))
     }
 
     /// What recovery would have to replay.
+    #[inline]
     pub fn log_tail_bytes(&self) -> u64 {
         let checkpointed = self.checkpointed.load(SeqCst);
         self.log.appended() - checkpointed
     }
 
-    /// Begins a checkpoint, which must save every commit appended before this returns.
+    /// Begins a checkpoint, which must save every commit up to the cut.
     pub fn cut_log(&self) -> Result<LogCut> {
         self.log.rotate().map(|(segment, lsn)| LogCut { segment, lsn })
     }
 
-    pub fn finish_checkpoint(&self, batch: Batch, cut: LogCut) -> Result<()> {
-        self.health.guard(|| {
-            // The batch may hold commits from after the cut, and must not outlive a loss of those.
-            self.log.sync()?;
-            let written = batch.finish()?;
-            let log_directory = self.directory.path().join(LOG_DIRECTORY);
-            let history_end = self.history.as_ref().map(|history| {
-                let manifest = self.manifest.lock().clone();
-                history.add_log(&log_directory, &manifest, cut.segment, false, self.history_batch_bytes)
-            });
-            let history_end = history_end.transpose()?;
-            self.update_manifest(|manifest| {
-                manifest.history.iter_mut().zip(history_end).for_each(|(entry, end)| entry.end = end);
-                manifest.first_segment = cut.segment;
-                manifest.count_written(written);
-            })?;
-            self.checkpointed.store(cut.lsn, SeqCst);
-            segment::remove_below(&log_directory, cut.segment)
+    /// `horizon` was taken after the log was cut.
+    pub fn batch(&self, horizon: Horizon) -> Batch<'_> {
+        self.store.batch(horizon)
+    }
+
+    pub fn finish_checkpoint(&self, mut batch: Batch, cut: LogCut) -> Result<()> {
+        // The batch may lack a version that a commit after the cut has superseded. It must not outlive that.
+        self.log.sync()?;
+        let manifest = self.store.manifest();
+        let segments =
+            history::Segments { directory: self.log.directory(), end: cut.segment, may_be_torn: false };
+        let history_end = history::add_log(&mut batch, &manifest, segments, self.store.limits.sort / 4)?;
+        batch.finish(|manifest| manifest.move_past(cut.segment, history_end))?;
+        self.checkpointed.store(cut.lsn, SeqCst);
+        segment::remove_below(self.log.directory(), cut.segment)
+    }
+
+    /// Does one step of whatever keeps reads fast and the file small. Returns whether there may be more.
+    pub fn tidy(&self, retention: &dyn Retention, is_busy: bool) -> Result<bool> {
+        let expire =
+            || self.history.as_ref().map_or(Ok(false), |history| history.expire(&self.store, retention));
+        self.poison.guard(|| {
+            // Each gets its step, so that a long task starves no other.
+            let has_worked =
+                self.store.collect_superseded(|| retention.horizon())? | self.store.merge_due()? | expire()?;
+            Ok(self.store.shrink(is_busy)? || has_worked)
         })
     }
 
-    /// Does a piece of whatever compaction is due. Returns whether there may be more. History has every
-    /// commit up to `history_complete`.
-    pub fn compact(
-        &self,
-        compactor: &mut Compactor,
-        retention: impl Fn() -> Retention,
-        history_complete: Ts,
-    ) -> Result<bool> {
-        let retention = || Retention { interrupted: self.interrupted.clone(), ..retention() };
-        let mut step = || {
-            let more = compactor.step(&self.base, retention)?;
-            let Some(history) = &self.history else { return Ok(more) };
-            history.expire(retention(), history_complete, |start| {
-                self.update_manifest(|manifest| {
-                    manifest.history.iter_mut().for_each(|entry| entry.start = start)
-                })
-            })?;
-            Ok(history.compact_step(Some(retention()))? || more)
-        };
-        self.health.guard(|| match step() {
-            Err(_) if self.interrupted.load(SeqCst) => Ok(false),
-            outcome => outcome,
-        })
-    }
-
-    /// Makes the running compaction, and all later ones, give up.
-    pub fn interrupt_compaction(&self) {
-        self.interrupted.store(true, SeqCst);
-    }
-
-    fn trees(&self) -> impl Iterator<Item = &Tree> + Clone {
-        self.base.trees().into_iter().chain(self.history.iter().map(|history| &history.tree))
-    }
-
-    /// Whether so many batches await compaction that the next checkpoint should wait.
-    pub fn is_behind(&self) -> bool {
-        tree::are_behind(self.trees())
+    /// The part of [`tidy`](Self::tidy) that is worth doing just before a close.
+    pub fn shrink(&self) -> Result<bool> {
+        self.poison.guard(|| Ok(self.store.collect_superseded(Horizon::nobody)? | self.store.shrink(false)?))
     }
 
     pub fn disk_bytes(&self) -> u64 {
-        self.trees().map(Tree::disk_bytes).sum::<u64>() + self.log_tail_bytes()
+        self.store.output.file.size() + self.log_tail_bytes()
     }
 
-    pub fn cached_bytes(&self) -> u64 {
-        self.base.cached_bytes()
+    pub fn cached_bytes(&self) -> usize {
+        self.store.output.file.cache.bytes()
+    }
+
+    /// Makes the cache of pages give way to so many bytes of rows in memory.
+    #[inline]
+    pub fn reserve_memory(&self, bytes: usize) {
+        self.store.output.file.cache.reserve(bytes);
+    }
+
+    /// For bytes of rows that have left memory.
+    pub fn note_freed(&self, bytes: usize) {
+        self.store.output.file.cache.trimmer.note_freed(bytes);
     }
 
     /// Checks the checksums of all files but the log.
     pub fn verify(&self) -> Result<()> {
-        let path = self.directory.path();
-        Manifest::load(path)?.ok_or_else(|| Error::missing(&path.join(manifest::FILE_NAME)))?;
-        self.trees().try_for_each(Tree::verify)
+        self.store.verify()
     }
 }

@@ -1,116 +1,164 @@
-//! Creates a database, or recovers one.
+//! Creates a database, or migrates and recovers one.
 
-use super::directory::Directory;
-use super::health::Health;
+use super::catalog::{HistoryEntry, Manifest, StoredManifest, manifest};
+use super::directory::LockedDirectory;
+use super::disk::{self, Access, Directory, Disk, OsDisk};
 use super::log::{Log, segment};
-use super::manifest::{self, HistoryEntry, Manifest};
-use super::{Base, Durability, History, HistoryStore, LOG_DIRECTORY, Storage, base, files, recovery};
-use crate::model::{Error, ErrorKind, Result};
-use crate::sync::{AtomicU64, Mutex};
+use super::pages::{self, PageSettings};
+use super::store::{MemoryLimits, Store};
+use super::{Durability, History, HistoryStore, LOG_DIRECTORY, Storage, history, recovery};
+use crate::model::{Error, ErrorKind, Notify, Result};
+use crate::sync::AtomicU64;
+use std::fmt;
 use std::path::Path;
 use std::sync::Arc;
-use std::sync::atomic::Ordering::SeqCst;
 
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug)]
 pub struct Setup {
+    pub disk: Arc<dyn Disk>,
     pub durability: Durability,
     pub must_exist: bool,
     /// `None` leaves it as it is stored.
     pub history: Option<History>,
+    pub compress: bool,
+    pub on_migration: Option<MigrationProgress>,
 }
 
-/// How storage may use memory, in bytes.
-pub struct Allowance {
-    pub block_cache: usize,
-    pub recovery: usize,
+/// Is told how many rows of about how many have been migrated.
+#[derive(Clone)]
+#[cfg_attr(not(feature = "format1"), expect(dead_code, reason = "nothing is migrated"))]
+pub struct MigrationProgress(pub Arc<dyn Fn(u64, u64) + Send + Sync>);
+
+impl fmt::Debug for MigrationProgress {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.debug_struct("MigrationProgress").finish_non_exhaustive()
+    }
+}
+
+// `Options` has always been both. Neither the disk nor the callback is used after a panic.
+impl std::panic::UnwindSafe for Setup {}
+impl std::panic::RefUnwindSafe for Setup {}
+
+impl Default for Setup {
+    fn default() -> Self {
+        let (durability, must_exist, history, compress, on_migration) = Default::default();
+        Self { disk: Arc::new(OsDisk), durability, must_exist, history, compress, on_migration }
+    }
 }
 
 impl Storage {
-    pub fn open(path: &Path, setup: &Setup, allowance: &Allowance) -> Result<Self> {
-        let directory = Directory::claim(path, setup.must_exist)?;
-        let (path, log_directory) = (directory.path(), directory.path().join(LOG_DIRECTORY));
-        let stored = Manifest::load(path)?;
-        let mut manifest = match &stored {
-            None => start_afresh(&directory, setup.must_exist)?,
-            Some(_) if !path.join(base::LATEST_DIRECTORY).exists() => {
-                return Err(Error::missing(&path.join(base::LATEST_DIRECTORY)));
+    /// `merge_wanted` is notified when [`tidy`](Self::tidy) would speed up reads.
+    pub fn open(path: &Path, setup: &Setup, limits: MemoryLimits, merge_wanted: Arc<Notify>) -> Result<Self> {
+        let directory = LockedDirectory::claim(&*setup.disk, path, setup.must_exist)?;
+        let settings = PageSettings { cache_bytes: limits.cache, compress: setup.compress, merge_wanted };
+        let stored = Manifest::load(&directory)?;
+        let is_new = stored.is_none();
+        // A manifest that a killed process had just renamed into place must be durable before we act on it.
+        if !is_new {
+            directory.sync()?;
+        }
+        let store = match stored {
+            Some(StoredManifest::Current(manifest)) => {
+                let file = directory.file(pages::FILE_NAME, Access::Write)?;
+                Store::open((directory, file), (manifest, true), limits, settings)?
             }
-            Some(manifest) => manifest.clone(),
+            #[cfg(feature = "format1")]
+            Some(StoredManifest::Format1(fields)) => {
+                super::format1::migrate(directory, &fields, setup, limits, settings)?
+            }
+            #[cfg(not(feature = "format1"))]
+            Some(StoredManifest::Format1(_)) => {
+                let message =
+                    format!("cannot open {path:?}: it has format 1, which needs the cargo feature `format1`");
+                return Err(Error::new(ErrorKind::NotADatabase, message));
+            }
+            None => {
+                let (file, manifest) = start_afresh(&directory, setup)?;
+                Store::open((directory, file), (manifest, false), limits, settings)?
+            }
         };
-        let base = Base::open(path, allowance.block_cache, manifest.dead_bytes)?;
+        #[cfg(feature = "format1")]
+        super::format1::remove_files(&store)?;
+
         // A history that is to be deleted need not be sound.
-        manifest.history.take_if(|_| setup.history == Some(History::Off));
-        let history =
-            manifest.history.map(|entry| HistoryStore::open(path, &base.cache, &entry)).transpose()?;
-        if stored.is_some() {
-            recovery::recover(&log_directory, &base, history.as_ref(), &mut manifest, allowance.recovery)?;
+        if setup.history == Some(History::Off) && store.manifest().history.is_some() {
+            store.create_tables(Vec::new(), Some(Arc::default()), |manifest| manifest.history = None)?;
         }
-        let history = match (history, setup.history.and_then(History::keep_for)) {
-            (history, None) => history,
-            (Some(mut history), Some(keep_for)) => {
-                history.keep_for = keep_for;
-                manifest.history.iter_mut().for_each(|entry| entry.keep_for = keep_for);
-                Some(history)
-            }
-            (None, Some(keep_for)) => {
-                let entry = *manifest.history.insert(HistoryEntry::new(keep_for, manifest.clock_lease));
-                let history = HistoryStore::create(path, &base.cache, &entry)?;
-                history.add_base(&base, &manifest)?;
-                Some(history)
-            }
+        let log_directory = store.directory.directory(LOG_DIRECTORY)?;
+        let segment = if is_new {
+            segment::Segment::create(&log_directory, 1)?
+        } else {
+            recovery::recover(&store, &log_directory)?
         };
-        let health = Arc::<Health>::default();
-        let log = Log::start(
-            log_directory.clone(),
-            manifest.salt,
-            manifest.first_segment,
-            setup.durability,
-            health.clone(),
-        )?;
-        // The entries of a new database's directories must be durable before a manifest names them. And a
-        // manifest that a killed process had just renamed into place must be before we act on it.
-        files::sync_directory(path)?;
-        if stored.as_ref() != Some(&manifest) {
-            manifest.dead_bytes = base.dead_bytes.load(SeqCst);
-            manifest.store(path)?;
-        }
-        segment::remove_below(&log_directory, manifest.first_segment)?;
-        if history.is_none() {
-            HistoryStore::remove(path)?;
-        }
+        // A new database's other files are durable by now, and this gives it its manifest.
+        set_history(&store, setup.history.and_then(History::keep_for))?;
+
+        let Manifest { salt, first_segment, history, .. } = store.manifest();
+        segment::remove_below(&log_directory, first_segment)?;
         Ok(Self {
-            log,
-            base: Arc::new(base),
-            history: history.map(Arc::new),
-            health,
-            history_batch_bytes: allowance.recovery / 4,
-            clock_lease: AtomicU64::new(manifest.clock_lease),
-            dropped_bytes: AtomicU64::new(0),
+            log: Log::start(log_directory, (salt, segment), setup.durability, store.poison.clone()),
+            history: history.map(|entry| Arc::new(HistoryStore::new(&store, &entry))),
+            poison: store.poison.clone(),
             checkpointed: AtomicU64::new(0),
-            interrupted: Arc::default(),
-            manifest: Mutex::new(manifest),
-            directory,
+            store,
         })
+    }
+}
+
+fn set_history(store: &Store, keep_for: Option<u64>) -> Result<()> {
+    match (store.manifest().history, keep_for) {
+        (_, None) => store.commit(Vec::new(), |_| ()),
+        (Some(entry), Some(keep_for)) => {
+            store.commit(Vec::new(), |manifest| manifest.history = Some(HistoryEntry { keep_for, ..entry }))
+        }
+        (None, Some(keep_for)) => {
+            let turn_on = |manifest: &mut Manifest| {
+                manifest.history = Some(HistoryEntry::new(keep_for, manifest.clock_lease))
+            };
+            store.create_tables(Vec::new(), Some(history::of_present_rows(store)?), turn_on).map(drop)
+        }
     }
 }
 
 /// Prepares a directory without a manifest. That is written last, so what is here is a creation that
 /// was cut short, unless it holds data.
-fn start_afresh(directory: &Directory, must_exist: bool) -> Result<Manifest> {
+fn start_afresh(directory: &LockedDirectory, setup: &Setup) -> Result<(disk::File, Manifest)> {
     let path = directory.path();
-    let (log, latest) = (path.join(LOG_DIRECTORY), path.join(base::LATEST_DIRECTORY));
-    for file in files::list(&log)?.into_iter().chain(files::list(&latest.join("tables"))?) {
-        if files::size(&file)? > 0 {
-            return Err(Error::missing(&path.join(manifest::FILE_NAME)));
-        }
+    if holds_data(directory)? {
+        return Err(Error::missing(&path.join(manifest::FILE_NAME)));
     }
-    if must_exist {
+    if setup.must_exist {
         let message = format!("cannot open {path:?}: the creation of its database never finished");
         return Err(Error::new(ErrorKind::NotFound, message));
     }
     directory.make_durable()?;
-    files::remove_directory_if_present(&latest)?;
-    // This also makes the database's own directory durable.
-    files::create_directory(&log)?;
-    Ok(Manifest { salt: fastrand::Rng::new().u64(..), first_segment: 1, ..Manifest::default() })
+    disk::sync_entry(&*setup.disk, path)?;
+    directory.create_directory(LOG_DIRECTORY)?;
+    let file = directory.create_file(pages::FILE_NAME)?;
+    file.sync()?;
+    directory.sync()?;
+    Ok((file, Manifest { salt: fastrand::u64(..), first_segment: 1, ..Manifest::default() }))
+}
+
+fn holds_data(directory: &Directory) -> Result<bool> {
+    let has_bytes = |directory: &Directory, name: &str| {
+        directory
+            .file_if_present(name, Access::Read)?
+            .map_or(Ok(false), |file| file.size().map(|size| size > 0))
+    };
+    if let Some(log) = directory.directory_if_present(LOG_DIRECTORY)? {
+        for number in segment::list(&log)? {
+            if has_bytes(&log, &segment::name(number))? {
+                return Ok(true);
+            }
+        }
+    }
+    // Where format 1 has its rows.
+    if let Some(tree) = directory.directory_if_present("data")?
+        && let Some(tables) = tree.directory_if_present("tables")?
+        && !tables.list()?.is_empty()
+    {
+        return Ok(true);
+    }
+    has_bytes(directory, pages::FILE_NAME)
 }

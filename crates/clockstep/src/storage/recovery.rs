@@ -1,67 +1,59 @@
-//! Moves the log's tail into the base store, so that the engine always starts from a checkpoint.
+//! Saves the log's tail, so that the engine always starts from a checkpoint.
 //!
-//! Each key's writes lie in the log in timestamp order, and the base store is never ahead of the
+//! Each key's writes lie in the log in timestamp order, and what is saved is never ahead of the
 //! synced log. So replaying in order is right whatever part of the tail was saved before, and a
 //! crash during recovery only means doing it again.
 
-use super::base::{Base, Row};
-use super::log::reader;
-use super::manifest::Manifest;
-use super::{Compactor, HistoryStore, Retention};
-use crate::model::{Bytes, Result, TableId};
+use super::disk::Directory;
+use super::history::{self, Segments};
+use super::log::{reader, segment::Segment};
+use super::store::{Batch, Store};
+use super::{Change, Row, StoredTable};
+use crate::model::{Bytes, Horizon, Result, TableId};
 use std::collections::BTreeMap;
-use std::path::Path;
+use std::sync::Arc;
 
 /// What a row takes in the map beyond its key and value.
 const ENTRY_BYTES: usize = 160;
 
-/// Brings `base`, `history` and `manifest` up to date. The caller stores the manifest.
-pub fn recover(
-    log_directory: &Path,
-    base: &Base,
-    history: Option<&HistoryStore>,
-    manifest: &mut Manifest,
-    batch_bytes: usize,
-) -> Result<()> {
-    let (mut rows, mut bytes) = (BTreeMap::new(), 0);
-    let next_segment =
-        reader::replay(log_directory, manifest.salt, manifest.first_segment, |ts, changes| {
-            manifest.clock_lease = manifest.clock_lease.max(ts);
-            for change in changes {
-                if !manifest.tables.contains_key(&change.table) {
-                    continue;
-                }
-                let size = |row: &Row| {
-                    ENTRY_BYTES + change.key.len() + row.value.as_ref().map_or(0, |value| value.len())
-                };
-                let row = Row { wts: ts, value: change.value.map(Bytes::from) };
-                bytes += size(&row);
-                bytes -= rows.insert((change.table, Bytes::from(change.key)), row).as_ref().map_or(0, size);
-                if bytes >= batch_bytes {
-                    save(base, manifest, std::mem::take(&mut rows))?;
-                    bytes = 0;
-                }
+/// The tables that exist, each with its rows that have been replayed and not saved.
+type Tail = BTreeMap<TableId, (Arc<StoredTable>, BTreeMap<Bytes, Row>)>;
+
+/// Returns the empty segment in which the log goes on.
+pub fn recover(store: &Store, log: &Directory) -> Result<Segment> {
+    let manifest = store.manifest();
+    let mut tail =
+        Tail::from_iter(store.tables().into_iter().map(|(table, ..)| (table.id, (table, BTreeMap::new()))));
+    let (mut batch, mut bytes, mut last_ts) = (store.batch(Horizon::nobody()), 0, manifest.clock_lease);
+    let next_segment = reader::replay(log, manifest.salt, manifest.first_segment, |commit| {
+        last_ts = last_ts.max(commit.ts);
+        for write in commit.writes.clone() {
+            let Some((_, rows)) = tail.get_mut(&write.table) else { continue };
+            let size =
+                |row: &Row| ENTRY_BYTES + write.key.len() + row.value.as_ref().map_or(0, |value| value.len());
+            let row = Row { wts: commit.ts, value: write.value.map(Bytes::from) };
+            bytes += size(&row);
+            bytes -= rows.insert(write.key.into(), row).as_ref().map_or(0, size);
+            if bytes >= store.limits.sort {
+                save(&mut batch, &mut tail)?;
+                bytes = 0;
             }
-            Ok(())
-        })?;
-    save(base, manifest, rows)?;
-    if let Some(history) = history {
-        let end = history.add_log(log_directory, manifest, next_segment, true, batch_bytes)?;
-        manifest.history.iter_mut().for_each(|entry| entry.end = end);
-    }
-    manifest.first_segment = next_segment;
-    Ok(())
+        }
+        Ok(())
+    })?;
+    save(&mut batch, &mut tail)?;
+    let segments = Segments { directory: log, end: next_segment, may_be_torn: true };
+    let history_end = history::add_log(&mut batch, &manifest, segments, store.limits.sort)?;
+    let segment = Segment::create(log, next_segment)?;
+    batch.finish(|manifest| {
+        manifest.clock_lease = last_ts;
+        manifest.move_past(next_segment, history_end);
+    })?;
+    Ok(segment)
 }
 
-fn save(base: &Base, manifest: &mut Manifest, rows: BTreeMap<(TableId, Bytes), Row>) -> Result<()> {
-    while base.is_behind() && Compactor::default().step(base, Retention::default)? {}
-    let mut batch = base.batch();
-    for ((table, key), row) in rows {
-        match row.value {
-            Some(_) => batch.put(table, &key, &row)?,
-            None => batch.erase(table, &key)?,
-        }
-    }
-    manifest.count_written(batch.finish()?);
-    Ok(())
+fn save(batch: &mut Batch, tail: &mut Tail) -> Result<()> {
+    tail.values_mut().try_for_each(|(table, rows)| {
+        batch.save(table, std::mem::take(rows).into_iter().map(|(key, row)| Change::new(key, row)))
+    })
 }

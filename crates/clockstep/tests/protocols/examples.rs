@@ -58,7 +58,7 @@ fn double_then_triple(protocol: &str, end_of_first_try: &str) -> Play {
 #[test]
 fn a_single_version_restart_leaves_its_timestamp_on_the_items() {
     let play = double_then_triple("basic-to", "r1(Y):LateRead");
-    let [x, y] = [b"X", b"Y"].map(|key| play.stage.item(key, 1).unwrap());
+    let [x, y] = [b"X", b"Y"].map(|key| play.stepper.item(key, 1).unwrap());
     assert_eq!([(x.rts, x.versions[0].wts), (y.rts, y.versions[0].wts)], [(3, 0), (3, 3)]);
     assert_eq!(y.versions[0].value.as_ref().unwrap(), "60");
 }
@@ -66,7 +66,7 @@ fn a_single_version_restart_leaves_its_timestamp_on_the_items() {
 #[test]
 fn a_multiversion_restart_adds_a_third_version() {
     let play = double_then_triple("mvto", "r1(Y)=10 w1(Y=30):LateWrite");
-    let versions = play.stage.item(b"Y", usize::MAX).unwrap().versions.into_iter();
+    let versions = play.stepper.item(b"Y", usize::MAX).unwrap().versions.into_iter();
     let versions = versions.map(|version| (number(&version.value.unwrap()), version.wts));
     assert_eq!(Vec::from_iter(versions), [(10, 0), (20, 2), (60, 3)]);
 }

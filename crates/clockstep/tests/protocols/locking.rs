@@ -14,7 +14,7 @@ const DETECTING: &str = "2pl mv2pl";
 
 /// The modes of the locks that are held over the key.
 fn held(play: &Play, key: &str) -> Vec<Mode> {
-    play.stage.locks(key.as_bytes()).iter().filter(|lock| lock.granted).map(|lock| lock.mode).collect()
+    play.stepper.locks(key.as_bytes()).iter().filter(|lock| lock.granted).map(|lock| lock.mode).collect()
 }
 
 #[test]
@@ -102,7 +102,7 @@ fn a_request_that_fails_after_its_wait_leaves_the_queue() -> Result<()> {
 fn the_queue_shown_for_a_key_has_only_the_requests_that_cover_it() {
     let mut play = Play::new("2pl".parse().unwrap());
     play.expect("w1(X) w1(Y) r2(X)", "w1(X) w1(Y) r2(X):waits-1");
-    let queued = |key| play.stage.locks(key).iter().filter(|lock| !lock.granted).count();
+    let queued = |key| play.stepper.locks(key).iter().filter(|lock| !lock.granted).count();
     assert_eq!((queued(b"X"), queued(b"Y")), (1, 0));
 }
 

@@ -1,6 +1,6 @@
 //! What each protocol decides, and what it gives at each isolation level.
 //!
-//! Where the interleaving matters, a test plays a schedule on the stage: `notation.rs` says how one is
+//! Where the interleaving matters, a test plays a schedule on the stepper: `notation.rs` says how one is
 //! written, and `play.rs` how it runs. The other tests use the public API.
 
 mod anomalies;

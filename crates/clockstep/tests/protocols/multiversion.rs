@@ -37,7 +37,7 @@ fn a_write_aborts_if_a_younger_transaction_read_the_version_before_it() {
 fn a_write_goes_in_the_middle_and_a_second_replaces_the_first() {
     for mut play in named(TEXTBOOK_MVTO).into_iter().map(Play::new) {
         play.expect("b1 b2 w3(X) w1(X=9) w1(X) c1 r2(X) c3", "w3(X) w1(X=9) w1(X) c1 r2(X)=1 c3");
-        let versions = play.stage.item(b"X", usize::MAX).unwrap().versions;
+        let versions = play.stepper.item(b"X", usize::MAX).unwrap().versions;
         assert_eq!(Vec::from_iter(versions.iter().map(|version| version.wts)), [0, 1, 3], "{play}");
         assert_eq!((versions[0].rts, versions[1].rts), (0, 2), "{play}");
     }

@@ -1,4 +1,4 @@
-//! Plays a schedule on the stage, as threads would: the requests of a transaction that waits are
+//! Plays a schedule on the stepper, as threads would: the requests of a transaction that waits are
 //! queued, those of an aborted one are dropped, and time passes only when everyone is stuck.
 //!
 //! A trace lists the requests as they were answered:
@@ -13,7 +13,7 @@
 
 use crate::fixtures::named;
 use crate::notation::{Op, Request, Rows, bounds, requests, rows};
-use clockstep::stage::{Read, Run, Stage, Start, Step};
+use clockstep::stage::{Read, Run, Start, Step, Stepper};
 use clockstep::{Bytes, Conflict, Isolation, Protocol, Rule};
 use std::collections::{BTreeMap, VecDeque};
 use std::fmt;
@@ -23,7 +23,7 @@ use std::ops::Bound::Unbounded;
 const MOST_ANSWERS: usize = 1_000;
 
 pub struct Play {
-    pub stage: Stage,
+    pub stepper: Stepper,
     pub events: Vec<Event>,
     /// Each transaction's latest run.
     pub txns: BTreeMap<usize, Txn>,
@@ -89,11 +89,13 @@ impl Play {
     }
 
     pub fn on(protocol: Protocol, isolation: Isolation, initial: &str) -> Self {
-        let (mut stage, initial) = (Stage::new(protocol).unwrap(), rows(initial));
-        initial.iter().for_each(|(key, value)| stage.set_initial(key.as_bytes(), value.as_bytes()).unwrap());
+        let (mut stepper, initial) = (Stepper::new(protocol).unwrap(), rows(initial));
+        initial
+            .iter()
+            .for_each(|(key, value)| stepper.set_initial(key.as_bytes(), value.as_bytes()).unwrap());
         let (events, txns, submitted, txn_of_run) = Default::default();
         let follow_up = |_, _: &_| panic!("the schedule has no follow-up");
-        Self { stage, events, txns, follow_up, protocol, isolation, initial, submitted, txn_of_run }
+        Self { stepper, events, txns, follow_up, protocol, isolation, initial, submitted, txn_of_run }
     }
 
     /// Plays on, and asserts what that adds to the trace.
@@ -117,8 +119,9 @@ impl Play {
     fn begin(&mut self, txn: usize, read_only: bool) {
         let age = self.txns.get(&txn).map(|earlier| earlier.age);
         let run =
-            self.stage.begin(Start { timestamp: None, age, read_only, isolation: self.isolation }).unwrap();
-        let (age, (done, queue, waits_for)) = (age.unwrap_or(self.stage.timestamp(run)), Default::default());
+            self.stepper.begin(Start { timestamp: None, age, read_only, isolation: self.isolation }).unwrap();
+        let (age, (done, queue, waits_for)) =
+            (age.unwrap_or(self.stepper.timestamp(run)), Default::default());
         self.txn_of_run.push(txn);
         self.txns.insert(txn, Txn { run, fate: Fate::Open, done, age, queue, waits_for });
     }
@@ -129,13 +132,13 @@ impl Play {
         }
         self.txn(*txn).queue.push_back(op.clone());
         for _ in 0..MOST_ANSWERS {
-            let ready = self.open().find(|(_, txn)| !txn.queue.is_empty() && self.stage.is_ready(txn.run));
+            let ready = self.open().find(|(_, txn)| !txn.queue.is_empty() && self.stepper.is_ready(txn.run));
             match ready.map(|(&txn, _)| txn) {
                 Some(txn) => self.answer_next(txn),
                 None if self.is_stuck() => self.time_out(),
                 None => return,
             }
-            for (run, conflict) in self.stage.take_aborted().unwrap() {
+            for (run, conflict) in self.stepper.take_aborted().unwrap() {
                 self.note_abort(self.txn_of_run[run.0], Op::RollBack, conflict);
             }
         }
@@ -156,7 +159,7 @@ impl Play {
 
     fn time_out(&mut self) {
         let waiters = Vec::from_iter(self.open().map(|(&number, txn)| (number, txn.run)));
-        let victim = waiters.into_iter().find_map(|(txn, run)| Some((txn, self.stage.time_out(run)?)));
+        let victim = waiters.into_iter().find_map(|(txn, run)| Some((txn, self.stepper.time_out(run)?)));
         let (txn, conflict) = victim.unwrap_or_else(|| panic!("everyone waits for ever {self}"));
         self.note_abort(txn, Op::RollBack, conflict);
     }
@@ -199,25 +202,25 @@ impl Play {
     fn ask(&mut self, txn: usize, op: &Op) -> Step<Answer> {
         let run = self.txns[&txn].run;
         match op {
-            Op::Read(key) => map(self.stage.get(run, key.as_bytes()), |read| {
+            Op::Read(key) => map(self.stepper.get(run, key.as_bytes()), |read| {
                 self.answer_of(vec![(key.as_bytes().into(), read)])
             }),
             Op::Scan(range) => {
                 let (start, end) = bounds(range);
                 let [start, end] = [&start, &end].map(|bound| bound.as_ref().map(String::as_bytes));
-                map(self.stage.scan(run, start, end), |reads| self.answer_of(reads))
+                map(self.stepper.scan(run, start, end), |reads| self.answer_of(reads))
             }
             Op::Write(key, value) => {
-                let step = self.stage.write(run, key.as_bytes(), value.as_deref().map(str::as_bytes));
+                let step = self.stepper.write(run, key.as_bytes(), value.as_deref().map(str::as_bytes));
                 map(step, |younger| younger.map_or(Answer::Done, |_| Answer::Skipped))
             }
-            Op::Validate => map(self.stage.prepare(run), |()| Answer::Done),
-            Op::Commit => map(self.stage.commit(run), |ts| {
+            Op::Validate => map(self.stepper.prepare(run), |()| Answer::Done),
+            Op::Commit => map(self.stepper.commit(run), |ts| {
                 self.txn(txn).fate = Fate::Committed(ts);
                 Answer::Done
             }),
             Op::RollBack => {
-                self.stage.roll_back(run);
+                self.stepper.roll_back(run);
                 self.txn(txn).fate = Fate::RolledBack;
                 Step::Done(Answer::Done)
             }
@@ -252,11 +255,11 @@ impl Play {
     /// What a new transaction finds once all have ended.
     pub fn final_rows(&mut self) -> Rows {
         assert!(self.open().next().is_none(), "a transaction never ended {self}");
-        let run = self.stage.begin(Start::default()).unwrap();
+        let run = self.stepper.begin(Start::default()).unwrap();
         // No schedule can name it.
         self.txn_of_run.push(usize::MAX);
-        let step = self.stage.scan(run, Unbounded, Unbounded).unwrap();
-        self.stage.roll_back(run);
+        let step = self.stepper.scan(run, Unbounded, Unbounded).unwrap();
+        self.stepper.roll_back(run);
         let Step::Done(reads) = step else { panic!("an ended transaction is in the way: {step:?} {self}") };
         rows_of(reads)
     }

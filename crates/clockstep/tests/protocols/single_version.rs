@@ -62,7 +62,7 @@ fn only_strict_to_waits_to_overwrite_a_dirty_write() {
 fn a_read_only_raises_the_read_timestamp_and_a_write_sets_its_own_at_once() {
     for mut play in named(SINGLE_VERSION).into_iter().map(Play::new) {
         play.expect("b1 r2(X) r1(X) w3(X)", "r2(X)=0 r1(X)=0 w3(X)");
-        let item = play.stage.item(b"X", 1).unwrap();
+        let item = play.stepper.item(b"X", 1).unwrap();
         assert_eq!((item.rts, item.versions[0].wts), (2, 3), "{play}");
     }
 }

@@ -47,9 +47,9 @@ fn a_version_is_garbage_exactly_when_nobody_can_select_it() {
     for mut play in named("mvto strict-mvto mvto-refresh").into_iter().map(Play::new) {
         play.expect("w1(X) c1 b2 w3(X) c3 w4(X) c4 b5 w6(X) c6", "w1(X) c1 w3(X) c3 w4(X) c4 w6(X) c6");
         // 1 is older than both readers, and needed. 3 is younger than T2, and not.
-        assert_eq!(play.stage.garbage(b"X").unwrap(), [0, 3], "{play}");
+        assert_eq!(play.stepper.garbage(b"X").unwrap(), [0, 3], "{play}");
         play.expect("r2(X) c2 r5(X)", "r2(X)=1 c2 r5(X)=4");
-        assert_eq!(play.stage.garbage(b"X").unwrap(), [0, 1, 3], "{play}");
+        assert_eq!(play.stepper.garbage(b"X").unwrap(), [0, 1, 3], "{play}");
     }
 }
 

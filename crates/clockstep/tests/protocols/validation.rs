@@ -38,7 +38,7 @@ fn a_conflict_with_one_that_is_still_writing_names_it_by_its_start() {
     play.expect("w1(X) v1 w2(X) c2", "w1(X) v1 w2(X) c2:Validation");
     let Fate::Aborted(conflict) = &play.txns[&2].fate else { unreachable!() };
     // Its label is found by this timestamp.
-    assert_eq!(u64::from(conflict.other()), play.stage.timestamp(play.txns[&1].run));
+    assert_eq!(u64::from(conflict.other()), play.stepper.timestamp(play.txns[&1].run));
 }
 
 #[test]

@@ -16,8 +16,6 @@
 mod api;
 #[path = "../../src/engine/mod.rs"]
 mod engine;
-#[path = "../../src/memory/mod.rs"]
-mod memory;
 #[path = "../../src/model/mod.rs"]
 mod model;
 #[path = "../../src/protocol/mod.rs"]
@@ -25,6 +23,8 @@ mod protocol;
 #[path = "../../src/storage/mod.rs"]
 mod storage;
 mod sync;
+#[path = "../../src/versions/mod.rs"]
+mod versions;
 
 mod judge;
 mod race;

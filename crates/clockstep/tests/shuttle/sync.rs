@@ -1,6 +1,7 @@
 //! Stands in for `src/sync.rs`. Time does not pass here, so a lost wake-up shows as a deadlock.
 
 use std::ops::{Deref, DerefMut};
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 pub use shuttle::sync::atomic::{AtomicBool, AtomicU8, AtomicU64};
@@ -105,5 +106,32 @@ impl Condvar {
 
     pub fn notify_all(&self) {
         self.0.notify_all();
+    }
+}
+
+pub struct ArcSwap<T>(Mutex<Arc<T>>);
+
+impl<T> ArcSwap<T> {
+    pub fn new(value: Arc<T>) -> Self {
+        Self(Mutex::new(value))
+    }
+
+    pub fn load(&self) -> Box<Arc<T>> {
+        Box::new(self.load_full())
+    }
+
+    pub fn load_full(&self) -> Arc<T> {
+        self.0.lock().clone()
+    }
+
+    pub fn store(&self, value: Arc<T>) {
+        // Dropped outside the lock, since that can take other locks.
+        let _replaced = std::mem::replace(&mut *self.0.lock(), value);
+    }
+}
+
+impl<T: Default> Default for ArcSwap<T> {
+    fn default() -> Self {
+        Self::new(Arc::default())
     }
 }

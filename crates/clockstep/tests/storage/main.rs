@@ -3,7 +3,6 @@
 
 mod support;
 
-mod base_store;
 mod crashes;
 mod damage;
 mod deletes;

@@ -1,10 +1,8 @@
 //! The three kinds of entry in history's tree. See `docs/format.md`.
 
 use crate::model::{Bytes, Edge, Span, TableId, Time, Ts};
-use crate::storage::base::row::{self, Key};
 use crate::storage::codec::{Decoder, put_bytes};
-use lsm_tree::Slice;
-use std::ops::Bound::{self, Excluded, Included};
+use crate::storage::tables::version_key;
 use std::ops::Range;
 
 /// By time: the largest timestamp that had committed by then.
@@ -27,61 +25,54 @@ impl<'a> Entry<'a> {
         if kind == CLOCK {
             return Some(Self::Clock(Time::from_be_bytes(rest.try_into().ok()?)));
         }
-        let (table, rest) = row::split_key(rest)?;
+        let (table, rest) = rest.split_first_chunk()?;
+        let table = TableId::from_be_bytes(*table);
         match kind {
             CHANGE => {
                 let (ts, key) = rest.split_first_chunk()?;
                 Some(Self::Change { table, ts: Ts::from_be_bytes(*ts), key })
             }
             VERSION => {
-                let escaped_key = rest.get(..rest.len().checked_sub(10)?)?;
-                Some(Self::Version { table, escaped_key, ts: row::version_wts(rest)? })
+                version_key::split(rest).map(|(escaped_key, ts)| Self::Version { table, escaped_key, ts })
             }
             _ => None,
         }
     }
 }
 
-pub fn clock_key(time: Time) -> Key {
-    [CLOCK].into_iter().chain(time.to_be_bytes()).collect()
+pub fn clock_key(time: Time) -> Bytes {
+    Bytes::concat(&[CLOCK], &time.to_be_bytes())
 }
 
 pub fn clock_value(stored: &[u8]) -> Option<Ts> {
     stored.try_into().ok().map(Ts::from_le_bytes)
 }
 
-pub fn change_key(table: TableId, ts: Ts, key: &[u8]) -> Key {
-    Key::from_vec([&[CHANGE][..], &table.to_be_bytes(), &ts.to_be_bytes(), key].concat())
+pub fn change_key(table: TableId, ts: Ts, key: &[u8]) -> Bytes {
+    Bytes::concat(&[&[CHANGE][..], &table.to_be_bytes(), &ts.to_be_bytes()].concat(), key)
 }
 
-pub fn version_key(table: TableId, key: &[u8], ts: Ts) -> Key {
-    let mut out = row::version_key(table, key, ts);
-    out.insert(0, VERSION);
-    out
+/// What the keys of a table's versions start with.
+pub fn version_prefix(table: TableId) -> [u8; 5] {
+    let [a, b, c, d] = table.to_be_bytes();
+    [VERSION, a, b, c, d]
+}
+
+pub fn version_key(table: TableId, key: &[u8], ts: Ts) -> Bytes {
+    version_key::encode(&version_prefix(table), key, ts)
+}
+
+/// From one key up to, and without, another.
+pub fn between(start: Bytes, end: Bytes) -> Span {
+    Span { start: Edge::Before(start), end: Edge::Before(end) }
 }
 
 /// Around all entries of these tables, for each kind that belongs to a table.
-pub fn table_bounds(tables: Range<TableId>) -> [Range<Key>; 2] {
+pub fn table_spans(tables: Range<TableId>) -> [Span; 2] {
     [
-        change_key(tables.start, 0, &[])..change_key(tables.end, 0, &[]),
-        version_key(tables.start, &[], Ts::MAX)..version_key(tables.end, &[], Ts::MAX),
+        between(change_key(tables.start, 0, &[]), change_key(tables.end, 0, &[])),
+        between(version_key(tables.start, &[], Ts::MAX), version_key(tables.end, &[], Ts::MAX)),
     ]
-}
-
-/// Around all versions of the keys in a span that is not empty.
-pub fn version_bounds(table: TableId, span: &Span) -> (Bound<Key>, Bound<Key>) {
-    let position = |edge: &Edge| match edge {
-        Edge::Before(key) => version_key(table, key, Ts::MAX),
-        Edge::After(key) => version_key(table, key, 0).into_iter().chain([0]).collect(),
-        Edge::End => version_key(table + 1, &[], Ts::MAX),
-    };
-    (Included(position(&span.start)), Excluded(position(&span.end)))
-}
-
-pub fn unescape(escaped: &[u8]) -> Bytes {
-    let mut after_zero = false;
-    let kept = escaped.iter().filter(|&&byte| !std::mem::replace(&mut after_zero, byte == 0));
-    Vec::from_iter(kept.copied())[..].into()
 }
 
 /// A write as history has it. No value means a delete.
@@ -95,12 +86,11 @@ pub struct PastVersion {
 }
 
 impl PastVersion {
-    pub(super) fn encode(time: Time, label: &str, value: Option<&[u8]>) -> Slice {
+    pub(super) fn encode(time: Time, label: &str, value: Option<&[u8]>) -> Bytes {
         let mut out = vec![u8::from(value.is_some())];
         out.extend(time.to_le_bytes());
         put_bytes(&mut out, label.as_bytes());
-        out.extend_from_slice(value.unwrap_or_default());
-        out.into()
+        Bytes::concat(&out, value.unwrap_or_default())
     }
 
     pub(super) fn is_delete(stored: &[u8]) -> bool {

@@ -1,7 +1,7 @@
 //! History: every version that a commit wrote, in a tree of its own, for as long as the user asks.
 //!
 //! It is made from the log alone. Before a checkpoint or recovery lets go of a segment, it copies the
-//! segment's commits here, and doing so twice does no harm. Memory and the base store know nothing of it.
+//! segment's commits here, and doing so twice does no harm. The tables' own trees know nothing of it.
 
 mod entry;
 mod expiry;
@@ -9,19 +9,19 @@ mod read;
 mod write;
 
 pub use entry::PastVersion;
+pub use expiry::Retention;
 pub use read::{PastCommit, PastScan, PastVersions};
+pub(super) use write::{Segments, add_log, of_present_rows};
 
-use super::files;
-use super::manifest::HistoryEntry;
+use super::catalog::HistoryEntry;
+use super::store::Store;
 use super::tree::Tree;
 use crate::model::{Error, ErrorKind, Moment, Result, Time, Ts, nanos, roughly, time_now};
-use crate::sync::Mutex;
-use expiry::{Expiry, Filters};
-use std::path::Path;
+use crate::sync::{ArcSwap, Mutex};
+use expiry::Expiry;
+use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
-
-const DIRECTORY: &str = "history";
 
 /// How long versions are kept after they have been overwritten or deleted.
 ///
@@ -58,10 +58,11 @@ impl History {
 }
 
 pub struct HistoryStore {
-    pub(super) tree: Tree,
-    pub(super) keep_for: Time,
+    tree: Arc<ArcSwap<Tree>>,
+    /// Of the file of pages, for messages.
+    path: PathBuf,
+    keep_for: Time,
     kept: Mutex<Kept>,
-    filters: Arc<Filters>,
     expiry: Mutex<Expiry>,
 }
 
@@ -85,37 +86,14 @@ impl Drop for Pin {
 }
 
 impl HistoryStore {
-    /// Of a database whose manifest says that it has history.
-    pub(super) fn open(database: &Path, cache: &Arc<lsm_tree::Cache>, entry: &HistoryEntry) -> Result<Self> {
-        let path = database.join(DIRECTORY);
-        if !path.exists() {
-            return Err(Error::missing(&path));
-        }
-        Self::open_tree(database, cache, entry)
-    }
-
-    pub(super) fn create(
-        database: &Path,
-        cache: &Arc<lsm_tree::Cache>,
-        entry: &HistoryEntry,
-    ) -> Result<Self> {
-        Self::remove(database)?;
-        Self::open_tree(database, cache, entry)
-    }
-
-    pub(super) fn remove(database: &Path) -> Result<()> {
-        files::remove_directory_if_present(&database.join(DIRECTORY))
-    }
-
-    fn open_tree(database: &Path, cache: &Arc<lsm_tree::Cache>, entry: &HistoryEntry) -> Result<Self> {
-        let filters = Arc::<Filters>::default();
-        Ok(Self {
-            tree: Tree::open(database.join(DIRECTORY), cache.clone(), filters.clone())?,
+    pub(super) fn new(store: &Store, entry: &HistoryEntry) -> Self {
+        Self {
+            tree: store.history.clone(),
+            path: store.directory.path().join(super::pages::FILE_NAME),
             keep_for: entry.keep_for,
             kept: Mutex::new(Kept { start: entry.start, pins: Vec::new() }),
-            filters,
             expiry: Mutex::default(),
-        })
+        }
     }
 
     pub fn setting(&self) -> History {

@@ -2,15 +2,25 @@
 
 use super::HistoryStore;
 use super::entry::{self, Entry, PastVersion};
-use crate::model::{Bytes, Direction, Result, Span, TableId, Time, Ts};
-use crate::storage::tree::Rows;
-use lsm_tree::Slice;
+use crate::model::{Bytes, Direction, Edge, Error, ErrorKind, Result, Span, TableId, Time, Ts};
+use crate::storage::pages::Caching;
+use crate::storage::tables::version_key;
+use crate::storage::tree::TreeCursor;
 
 /// A scan steps over this many versions of a key, which is cheaper than seeking past them.
 const VERSIONS_STEPPED_OVER: usize = 16;
 
 /// An entry's key and value.
-type Stored = (Slice, Slice);
+type Stored = (Bytes, Bytes);
+
+/// Entries as they were when it was made.
+pub(super) struct Entries(TreeCursor);
+
+impl Entries {
+    pub fn next(&mut self) -> Result<Option<Stored>> {
+        Ok(self.0.next()?.map(|(key, row)| (key, row.value.unwrap_or_default())))
+    }
+}
 
 /// A transaction's writes to one table, in order of key.
 #[derive(Clone, Default)]
@@ -22,53 +32,61 @@ pub struct PastCommit {
 }
 
 impl HistoryStore {
-    pub(super) fn checked(&self, found: lsm_tree::Result<Stored>) -> Result<Stored> {
-        found.map_err(|error| self.tree.explain("read", error))
+    pub(super) fn entries(&self, span: Span, direction: Direction, caching: Caching) -> Entries {
+        Entries(TreeCursor::new(self.tree.load_full(), span, direction, caching))
+    }
+
+    /// For an entry that passed its checksum and still makes no sense.
+    fn malformed(&self) -> Error {
+        Error::new(ErrorKind::Damaged, format!("{:?} holds a malformed entry of history", self.path))
     }
 
     pub(super) fn entry<'a>(&self, key: &'a [u8]) -> Result<Entry<'a>> {
-        Entry::decode(key).ok_or_else(|| self.tree.malformed())
+        Entry::decode(key).ok_or_else(|| self.malformed())
     }
 
     pub(super) fn clock_value(&self, stored: &[u8]) -> Result<Ts> {
-        entry::clock_value(stored).ok_or_else(|| self.tree.malformed())
+        entry::clock_value(stored).ok_or_else(|| self.malformed())
     }
 
     /// With its key, still escaped.
     fn version<'a>(&self, key: &'a [u8], stored: &[u8]) -> Result<(&'a [u8], PastVersion)> {
         let Entry::Version { escaped_key, ts, .. } = self.entry(key)? else {
-            return Err(self.tree.malformed());
+            return Err(self.malformed());
         };
-        Ok((escaped_key, PastVersion::decode(ts, stored).ok_or_else(|| self.tree.malformed())?))
+        Ok((escaped_key, PastVersion::decode(ts, stored).ok_or_else(|| self.malformed())?))
     }
 
-    fn next_version(&self, rows: &mut Rows) -> Result<Option<PastVersion>> {
-        let Some(found) = rows.next() else { return Ok(None) };
-        let (key, stored) = self.checked(found)?;
-        Ok(Some(self.version(&key, &stored)?.1))
+    fn next_version(&self, entries: &mut Entries) -> Result<Option<PastVersion>> {
+        entries.next()?.map(|(key, stored)| Ok(self.version(&key, &stored)?.1)).transpose()
     }
 
-    fn versions_through(&self, table: TableId, key: &[u8], ts: Ts) -> Rows {
-        self.tree.range(entry::version_key(table, key, ts)..=entry::version_key(table, key, 0))
+    fn versions_through(&self, table: TableId, key: &[u8], ts: Ts) -> Entries {
+        self.entries(
+            version_key::through(&entry::version_prefix(table), key, ts),
+            Direction::Forward,
+            Caching::Usual,
+        )
     }
 
     /// Zero if it knows of none.
     pub(super) fn newest_commit_by(&self, time: Time) -> Result<Ts> {
-        let found = self.tree.range(entry::clock_key(0)..=entry::clock_key(time)).next_back();
-        found.map_or(Ok(0), |found| self.clock_value(&self.checked(found)?.1))
+        let earlier = Span { start: Edge::first(), end: Edge::After(entry::clock_key(time)) };
+        let found = self.entries(earlier, Direction::Backward, Caching::Usual).next()?;
+        found.map_or(Ok(0), |(_, stored)| self.clock_value(&stored))
     }
 
     /// If so, it also has all that were made by then.
     pub fn has_commit_after(&self, time: Time) -> Result<bool> {
-        let later = entry::clock_key(time.saturating_add(1))..=entry::clock_key(Time::MAX);
-        Ok(self.tree.range(later).next().map(|found| self.checked(found)).transpose()?.is_some())
+        let [start, end] = [time, Time::MAX].map(|time| Edge::After(entry::clock_key(time)));
+        Ok(self.entries(Span { start, end }, Direction::Forward, Caching::Usual).next()?.is_some())
     }
 
     pub fn get(&self, table: TableId, key: &[u8], ts: Ts) -> Result<Option<Bytes>> {
         Ok(self.next_version(&mut self.versions_through(table, key, ts))?.and_then(|version| version.value))
     }
 
-    /// It needs no pin, since it holds on to the tree's present files.
+    /// It needs no pin, since it holds on to the tree as it is now.
     pub fn versions(&self, table: TableId, key: &[u8]) -> Result<PastVersions> {
         let rows = Some(self.versions_through(table, key, Ts::MAX));
         Ok(PastVersions { rows, earliest: self.earliest()?.ts })
@@ -83,22 +101,24 @@ impl HistoryStore {
         through: Ts,
     ) -> Result<Option<PastCommit>> {
         let mut commit: Option<PastCommit> = None;
-        for found in self
-            .tree
-            .range(entry::change_key(table, after + 1, &[])..entry::change_key(table, through + 1, &[]))
-        {
-            let (stored_key, _) = self.checked(found)?;
+        let later = entry::between(
+            entry::change_key(table, after + 1, &[]),
+            entry::change_key(table, through + 1, &[]),
+        );
+        let mut changes = self.entries(later, Direction::Forward, Caching::Usual);
+        while let Some((stored_key, _)) = changes.next()? {
             let Entry::Change { ts, key, .. } = self.entry(&stored_key)? else {
-                return Err(self.tree.malformed());
+                return Err(self.malformed());
             };
             let commit = commit.get_or_insert_with(|| PastCommit { ts, ..PastCommit::default() });
             if ts != commit.ts {
                 break;
             }
             if key.starts_with(prefix) {
-                let stored = self.tree.get(&entry::version_key(table, key, ts))?;
+                let stored =
+                    self.tree.load().get(&entry::version_key(table, key, ts))?.and_then(|row| row.value);
                 let version = stored.and_then(|stored| PastVersion::decode(ts, &stored));
-                let version = version.ok_or_else(|| self.tree.malformed())?;
+                let version = version.ok_or_else(|| self.malformed())?;
                 commit.label = version.label;
                 commit.writes.push((key.into(), version.value));
             }
@@ -109,7 +129,7 @@ impl HistoryStore {
 
 /// One key's versions, newest first, down to the one that the earliest state holds.
 pub struct PastVersions {
-    rows: Option<Rows>,
+    rows: Option<Entries>,
     earliest: Ts,
 }
 
@@ -129,7 +149,7 @@ pub struct PastScan {
     /// What neither end has passed.
     rest: Span,
     /// Its direction, and the entry that it has read ahead.
-    cursor: Option<(Direction, Rows, Option<Stored>)>,
+    cursor: Option<(Direction, Entries, Option<Stored>)>,
 }
 
 impl PastScan {
@@ -152,25 +172,25 @@ impl PastScan {
         history: &HistoryStore,
         direction: Direction,
     ) -> Result<Option<(Bytes, Option<Bytes>)>> {
-        let advance = |rows: &mut Rows| direction.next(rows).map(|found| history.checked(found)).transpose();
         let (mut rows, mut ahead) = match self.cursor.take() {
             _ if self.rest.is_empty() => return Ok(None),
             Some((way, rows, ahead)) if way == direction => (rows, ahead),
             _ => {
-                let mut rows = history.tree.range(entry::version_bounds(self.table, &self.rest));
-                let first = advance(&mut rows)?;
+                let span = version_key::around(&entry::version_prefix(self.table), &self.rest);
+                let mut rows = history.entries(span, direction, Caching::LongScan);
+                let first = rows.next()?;
                 (rows, first)
             }
         };
         let (mut key, mut visible): (Option<Bytes>, Option<PastVersion>) = (None, None);
         for _ in 0..VERSIONS_STEPPED_OVER {
             let entry = ahead.as_ref().map(|(key, stored)| history.version(key, stored)).transpose()?;
-            match entry.map(|(escaped, version)| (entry::unescape(escaped), version)) {
+            match entry.map(|(escaped, version)| (version_key::unescape(escaped), version)) {
                 Some((its_key, version)) if *key.get_or_insert_with(|| its_key.clone()) == its_key => {
                     if version.ts <= self.ts && visible.as_ref().is_none_or(|older| older.ts < version.ts) {
                         visible = Some(version);
                     }
-                    ahead = advance(&mut rows)?;
+                    ahead = rows.next()?;
                 }
                 _ => {
                     self.cursor = Some((direction, rows, ahead));

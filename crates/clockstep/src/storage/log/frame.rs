@@ -1,5 +1,6 @@
 //! The bytes of a log frame: header, body, end mark. See `docs/format.md`.
 
+use crate::model::limits::{KEY_BYTES, VALUE_BYTES};
 use crate::model::{TableId, Time, Ts};
 use crate::storage::codec::{Decoder, put_bytes, put_varint};
 use std::cell::Cell;
@@ -33,13 +34,13 @@ pub fn give_back(mut buffer: Vec<u8>) {
 
 /// Where a frame lies. A header is valid only there.
 #[derive(Clone, Copy)]
-pub struct Place {
+pub struct FramePosition {
     pub salt: u64,
     pub segment: u64,
     pub offset: u64,
 }
 
-impl Place {
+impl FramePosition {
     fn checksum(self, header: &[u8]) -> u64 {
         let seed = self.salt ^ self.segment.rotate_left(40) ^ self.offset;
         xxh3_64_with_seed(&header[..CHECKED_HEADER_BYTES], seed)
@@ -56,7 +57,7 @@ pub struct Header {
 }
 
 impl Header {
-    pub fn decode(bytes: &[u8], place: Place) -> Option<Self> {
+    pub fn decode(bytes: &[u8], place: FramePosition) -> Option<Self> {
         let mut input = Decoder(bytes);
         let body_bytes = input.u32().filter(|&len| len > 0)?;
         let header = Self {
@@ -76,12 +77,12 @@ impl Header {
         xxh3_64(body) == self.body_checksum
     }
 
-    pub fn lost_a_sector(&self, body: &[u8], place: Place) -> bool {
+    pub fn lost_a_sector(&self, body: &[u8], place: FramePosition) -> bool {
         zero_sectors(body, place) > self.zero_sectors
     }
 
     /// The valid header that differs from `bytes` in one bit, if there is one.
-    pub fn one_bit_from(bytes: &[u8], place: Place) -> Option<Self> {
+    pub fn one_bit_from(bytes: &[u8], place: FramePosition) -> Option<Self> {
         (0..bytes.len() * 8).find_map(|bit| {
             let mut flipped = bytes.to_vec();
             flipped[bit / 8] ^= 1 << (bit % 8);
@@ -90,7 +91,7 @@ impl Header {
     }
 }
 
-fn zero_sectors(body: &[u8], place: Place) -> u32 {
+fn zero_sectors(body: &[u8], place: FramePosition) -> u32 {
     let start = place.offset + HEADER_BYTES as u64;
     let aligned = body.get((start.next_multiple_of(SECTOR as u64) - start) as usize..).unwrap_or_default();
     aligned.as_chunks().0.iter().filter(|&sector| *sector == [0; SECTOR]).count() as u32
@@ -98,7 +99,7 @@ fn zero_sectors(body: &[u8], place: Place) -> u32 {
 
 /// One write of a transaction. No value means a delete.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Change<'a> {
+pub struct LoggedWrite<'a> {
     pub table: TableId,
     pub key: &'a [u8],
     pub value: Option<&'a [u8]>,
@@ -110,13 +111,48 @@ pub struct Note<'a> {
     /// Empty if it has none.
     pub label: &'a str,
     /// Its writes that a younger commit had already overwritten.
-    pub superseded: Vec<Change<'a>>,
+    pub superseded: Vec<LoggedWrite<'a>>,
 }
 
 pub struct Commit<'a> {
     pub ts: Ts,
-    pub changes: Vec<Change<'a>>,
-    pub note: Option<Note<'a>>,
+    pub writes: Writes<'a>,
+    /// Zero without a note.
+    pub time: Time,
+    pub label: &'a str,
+    pub superseded: Writes<'a>,
+}
+
+/// Decodes writes as they are asked for, since a list of them could be larger than their frame. It ends at
+/// anything else.
+#[derive(Clone)]
+pub struct Writes<'a>(Decoder<'a>);
+
+impl<'a> Iterator for Writes<'a> {
+    type Item = LoggedWrite<'a>;
+
+    fn next(&mut self) -> Option<LoggedWrite<'a>> {
+        let mut input = self.0.clone();
+        let operation = input.u8().filter(|operation| matches!(*operation, PUT | DELETE))?;
+        let (table, key) = (input.varint()?, input.bytes().filter(|key| key.len() <= KEY_BYTES)?);
+        let value = if operation == PUT {
+            Some(input.bytes().filter(|value| value.len() <= VALUE_BYTES)?)
+        } else {
+            None
+        };
+        self.0 = input;
+        Some(LoggedWrite { table, key, value })
+    }
+}
+
+impl<'a> Writes<'a> {
+    /// Moves `input` past the writes at its start.
+    fn take_from(input: &mut Decoder<'a>) -> Self {
+        let (writes, mut passed) = (Self(input.clone()), Self(input.clone()));
+        passed.by_ref().for_each(drop);
+        *input = passed.0;
+        writes
+    }
 }
 
 /// A frame that lacks only what depends on its place, so that the costly part needs no lock.
@@ -152,7 +188,7 @@ impl Frame {
         Self(bytes)
     }
 
-    pub fn placed(mut self, place: Place, synced: u64) -> Vec<u8> {
+    pub fn placed(mut self, place: FramePosition, synced: u64) -> Vec<u8> {
         let zero_sectors = zero_sectors(&self.0[HEADER_BYTES..self.0.len() - 1], place);
         self.0[12..20].copy_from_slice(&synced.to_le_bytes());
         self.0[20..CHECKED_HEADER_BYTES].copy_from_slice(&zero_sectors.to_le_bytes());
@@ -167,11 +203,13 @@ pub struct OpenFrame(Vec<u8>);
 
 impl OpenFrame {
     #[inline]
-    pub fn push(&mut self, Change { table, key, value }: Change) {
+    pub fn push(&mut self, LoggedWrite { table, key, value }: LoggedWrite) {
         self.0.push(if value.is_some() { PUT } else { DELETE });
         put_varint(&mut self.0, table.into());
         put_bytes(&mut self.0, key);
-        value.into_iter().for_each(|value| put_bytes(&mut self.0, value));
+        if let Some(value) = value {
+            put_bytes(&mut self.0, value);
+        }
     }
 
     pub fn finish(mut self, note: Option<Note>) -> Frame {
@@ -189,7 +227,7 @@ impl OpenFrame {
 
 #[cfg(test)]
 impl Frame {
-    pub fn commit<'a>(ts: Ts, changes: impl Iterator<Item = Change<'a>>) -> Self {
+    pub fn commit<'a>(ts: Ts, changes: impl Iterator<Item = LoggedWrite<'a>>) -> Self {
         let mut frame = Self::start_commit(ts, 0, 0);
         changes.for_each(|change| frame.push(change));
         frame.finish(None)
@@ -214,27 +252,14 @@ impl<'a> Body<'a> {
         match input.u8()? {
             SEAL => Some(Self::Seal),
             COMMIT => {
-                let (ts, mut changes, mut note) = (input.u64()?, Vec::new(), None);
-                while let Some(operation) = input.u8() {
-                    if operation == NOTE && note.is_none() {
-                        note =
-                            Some(Note { time: input.u64()?, label: input.text()?, superseded: Vec::new() });
-                        continue;
-                    }
-                    let (table, key) = (input.varint()?, input.bytes()?);
-                    let value = match operation {
-                        PUT => Some(input.bytes()?),
-                        DELETE => None,
-                        _ => return None,
-                    };
-                    crate::model::limits::check_key(key).ok()?;
-                    note.as_mut().map_or(&mut changes, |note| &mut note.superseded).push(Change {
-                        table,
-                        key,
-                        value,
-                    });
-                }
-                Some(Self::Commit(Commit { ts, changes, note }))
+                let (ts, writes) = (input.u64()?, Writes::take_from(&mut input));
+                let (time, label) = match input.u8() {
+                    None => (0, ""),
+                    Some(NOTE) => (input.u64()?, input.text()?),
+                    Some(_) => return None,
+                };
+                let superseded = Writes::take_from(&mut input);
+                input.0.is_empty().then_some(Self::Commit(Commit { ts, writes, time, label, superseded }))
             }
             _ => None,
         }

@@ -3,15 +3,16 @@
 #[path = "../../../tests/storage/support/seeds.rs"]
 mod seeds;
 
-use super::frame::{Change, Frame, HEADER_BYTES, Place};
-use super::{reader, segment};
+use super::frame::{Frame, FramePosition, HEADER_BYTES, LoggedWrite};
+use super::reader;
+use super::tests::{open, segment_path};
 use crate::model::{ErrorKind, Ts};
 use fastrand::Rng;
 use std::path::Path;
 use std::process::Command;
 use std::{env, fs, thread};
 
-const START: Place = Place { salt: 42, segment: 1, offset: 0 };
+const START: FramePosition = FramePosition { salt: 42, segment: 1, offset: 0 };
 const CASES_PER_SEED: usize = 2000;
 
 type Commit = (Ts, Vec<(u32, Vec<u8>, Option<Vec<u8>>)>);
@@ -33,14 +34,15 @@ fn random_commit(rng: &mut Rng) -> Commit {
 fn frame((ts, writes): &Commit) -> Frame {
     Frame::commit(
         *ts,
-        writes.iter().map(|(table, key, value)| Change { table: *table, key, value: value.as_deref() }),
+        writes.iter().map(|(table, key, value)| LoggedWrite { table: *table, key, value: value.as_deref() }),
     )
 }
 
 fn lay_out(frames: impl IntoIterator<Item = Frame>, rng: &mut Rng) -> Vec<u8> {
     frames.into_iter().fold(Vec::new(), |log, frame| {
         let offset = log.len() as u64;
-        [log, frame.placed(Place { offset, ..START }, rng.choice([0, offset, u64::MAX]).unwrap())].concat()
+        [log, frame.placed(FramePosition { offset, ..START }, rng.choice([0, offset, u64::MAX]).unwrap())]
+            .concat()
     })
 }
 
@@ -63,11 +65,11 @@ fn mutate(bytes: &mut Vec<u8>, rng: &mut Rng) {
 
 /// Returns the commits that were passed on, and whether the log was accepted.
 fn replay(directory: &Path, log: &[u8]) -> (Vec<Commit>, bool) {
-    let (path, mut seen) = (segment::path(directory, START.segment), Vec::new());
+    let (path, mut seen) = (segment_path(directory, START.segment), Vec::new());
     fs::write(&path, log).unwrap();
-    let outcome = reader::replay(directory, START.salt, START.segment, |ts, changes| {
-        let own = |change: &Change| (change.table, change.key.to_vec(), change.value.map(<[u8]>::to_vec));
-        seen.push((ts, changes.iter().map(own).collect()));
+    let outcome = reader::replay(&open(directory), START.salt, START.segment, |commit| {
+        let own = |change: LoggedWrite| (change.table, change.key.to_vec(), change.value.map(<[u8]>::to_vec));
+        seen.push((commit.ts, commit.writes.clone().map(own).collect()));
         Ok(())
     });
     assert!(outcome.as_ref().err().is_none_or(|error| error.kind() == ErrorKind::Damaged), "{outcome:?}");

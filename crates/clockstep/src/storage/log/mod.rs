@@ -11,22 +11,23 @@ pub(super) mod segment;
 #[cfg(test)]
 mod tests;
 
-pub use frame::{Change, Commit, Frame, Note};
+pub use frame::{Commit, Frame, LoggedWrite, Note};
 
-use super::{Durability, health::Health};
+use super::{Durability, disk::Directory, poison::Poison};
 use crate::model::{Error, ErrorKind, Lsn, Result, limits::DISK_WAIT};
 use crate::sync::thread::{self, Thread, ThreadId};
 use crate::sync::{AtomicU64, MODEL_CHECKED, Mutex};
 use crossbeam_utils::CachePadded;
-use frame::Place;
+use frame::FramePosition;
 use segment::Segment;
-use std::path::PathBuf;
+use smallvec::SmallVec;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::SeqCst;
 use std::time::{Duration, Instant};
 
 /// A batch this large spends its time on the data, not on growing the file.
 const LARGE_BATCH: usize = 32 << 10;
+const LARGE_FRAME: usize = 256 << 10;
 /// Another thread's write ends sooner than a sleep would begin, so it is awaited for about 10 µs.
 const SPINS: usize = if MODEL_CHECKED { 1 } else { 256 };
 /// The wait for the disk is counted in slices, so that a process that was suspended for a minute
@@ -36,9 +37,9 @@ const WAIT_SLICES: u64 = DISK_WAIT.as_secs();
 
 /// Locks are taken in the order `syncing`, `segment`, `tail`.
 pub struct Log {
-    directory: PathBuf,
+    directory: Directory,
     durability: Durability,
-    health: Arc<Health>,
+    poison: Arc<Poison>,
     /// Syncs never overlap: of two at once, only one might hear of an error.
     syncing: CachePadded<Mutex<Syncing>>,
     segment: CachePadded<Mutex<Segment>>,
@@ -49,9 +50,35 @@ pub struct Log {
 }
 
 struct Tail {
-    /// Appended and not yet written: at most one frame for each committing thread.
-    pending: Vec<u8>,
-    next: Place,
+    pending: Pending,
+    next: FramePosition,
+}
+
+/// Appended and not yet written: at most one frame for each committing thread.
+#[derive(Default)]
+struct Pending(SmallVec<[Vec<u8>; 1]>);
+
+impl Pending {
+    /// Small frames are joined, so that one call writes them. A large one is never copied.
+    fn push(&mut self, frame: Vec<u8>) {
+        match self.0.last_mut() {
+            Some(last) if last.len() < LARGE_FRAME && frame.len() < LARGE_FRAME => {
+                last.extend_from_slice(&frame);
+                frame::give_back(frame);
+            }
+            _ => self.0.push(frame),
+        }
+    }
+
+    /// Returns the number of bytes.
+    fn write_to(self, segment: &mut Segment) -> Result<usize> {
+        self.0.into_iter().try_fold(0, |total, bytes| {
+            segment.append(&bytes)?;
+            let total = total + bytes.len();
+            frame::give_back(bytes);
+            Ok(total)
+        })
+    }
 }
 
 #[derive(Default)]
@@ -80,28 +107,32 @@ impl Drop for SyncTurn<'_> {
 impl Log {
     /// Starts at the beginning of an empty segment.
     pub fn start(
-        directory: PathBuf,
-        salt: u64,
-        segment: u64,
+        directory: Directory,
+        (salt, segment): (u64, Segment),
         durability: Durability,
-        health: Arc<Health>,
-    ) -> Result<Self> {
-        Ok(Self {
-            segment: Mutex::new(Segment::create(&directory, segment)?).into(),
-            tail: Mutex::new(Tail { pending: Vec::new(), next: Place { salt, segment, offset: 0 } }).into(),
+        poison: Arc<Poison>,
+    ) -> Self {
+        let next = FramePosition { salt, segment: segment.number, offset: 0 };
+        Self {
+            segment: Mutex::new(segment).into(),
+            tail: Mutex::new(Tail { pending: Pending::default(), next }).into(),
             directory,
             durability,
-            health,
+            poison,
             syncing: Default::default(),
             appended: Default::default(),
             written: Default::default(),
             synced: Default::default(),
-        })
+        }
+    }
+
+    pub fn directory(&self) -> &Directory {
+        &self.directory
     }
 
     /// Does no I/O. Returns the position to [`wait`](Self::wait) for.
     pub fn append(&self, frame: Frame) -> Result<Lsn> {
-        self.health.check()?;
+        self.poison.check()?;
         Ok(self.push(&mut self.tail.lock(), frame))
     }
 
@@ -110,12 +141,7 @@ impl Log {
         let unsynced = start - self.synced.load(SeqCst);
         let bytes = frame.placed(tail.next, tail.next.offset.saturating_sub(unsynced));
         let len = bytes.len() as u64;
-        if tail.pending.is_empty() {
-            tail.pending = bytes;
-        } else {
-            tail.pending.extend_from_slice(&bytes);
-            frame::give_back(bytes);
-        }
+        tail.pending.push(bytes);
         tail.next.offset += len;
         self.appended.store(start + len, SeqCst);
         start + len
@@ -123,14 +149,6 @@ impl Log {
 
     pub fn appended(&self) -> Lsn {
         self.appended.load(SeqCst)
-    }
-
-    /// How far it is as durable as the database promises.
-    pub fn durable(&self) -> Lsn {
-        match self.durability {
-            Durability::Sync => self.synced.load(SeqCst),
-            Durability::Buffered => self.written.load(SeqCst),
-        }
     }
 
     /// Returns once the log up to `lsn` is as durable as the database promises.
@@ -144,7 +162,7 @@ impl Log {
             Durability::Buffered => self.write_to(lsn),
         };
         outcome.map_err(|error| {
-            let cause = self.health.failure().unwrap_or(&error);
+            let cause = self.poison.failure().unwrap_or(&error);
             let message =
                 format!("the outcome of a commit is unknown until the database is reopened: {cause}");
             Error::new(ErrorKind::OutcomeUnknown, message)
@@ -153,7 +171,7 @@ impl Log {
 
     /// Puts all that has been appended on disk.
     pub fn sync(&self) -> Result<()> {
-        self.health.check()?;
+        self.poison.check()?;
         self.sync_to(self.appended())
     }
 
@@ -180,16 +198,14 @@ impl Log {
     }
 
     fn write_pending(&self, segment: &mut Segment) -> Result<Lsn> {
-        self.health.guard(|| {
+        self.poison.guard(|| {
             let mut tail = self.tail.lock();
             let (batch, end) = (std::mem::take(&mut tail.pending), self.appended());
             drop(tail);
-            segment.append(&batch)?;
-            if self.durability == Durability::Sync && batch.len() < LARGE_BATCH {
-                segment.prepare_ahead()?;
+            if batch.write_to(segment)? < LARGE_BATCH && self.durability == Durability::Sync {
+                segment.prepare_ahead();
             }
             self.written.store(end, SeqCst);
-            frame::give_back(batch);
             Ok(end)
         })
     }
@@ -199,7 +215,7 @@ impl Log {
         let mut segment = self.segment.lock();
         let (end, file) = (self.write_pending(&mut segment)?, segment.file.clone());
         drop(segment);
-        self.health.guard(|| file.sync())?;
+        self.poison.guard(|| file.sync())?;
         self.synced.store(end, SeqCst);
         Ok(())
     }
@@ -210,7 +226,7 @@ impl Log {
         if done() {
             return Ok(None);
         }
-        self.health.check()?;
+        self.poison.check()?;
         let (me, mut waited) = (thread::current(), Duration::ZERO);
         let mut syncing = self.syncing.lock();
         if syncing.turn.is_some() {
@@ -244,15 +260,15 @@ impl Log {
 
     /// A disk that does not answer has failed.
     fn stuck(&self) -> Error {
-        let error = Error::timeout(DISK_WAIT, format_args!("the disk to write {:?}", self.directory));
-        self.health.fail(&error);
+        let error = Error::timeout(DISK_WAIT, format_args!("the disk to write {:?}", self.directory.path()));
+        self.poison.fail(&error);
         error
     }
 
     /// Goes on in a new segment, and returns its number and the position at which it starts.
     /// One thread at a time may call this.
     pub fn rotate(&self) -> Result<(u64, Lsn)> {
-        self.health.guard(|| {
+        self.poison.guard(|| {
             let number = self.tail.lock().next.segment + 1;
             let next = Segment::create(&self.directory, number)?;
             // Most of the old segment is synced here, while commits still flow.
@@ -263,10 +279,10 @@ impl Log {
             let mut tail = self.tail.lock();
             let end = self.push(&mut tail, Frame::seal());
             let batch = std::mem::take(&mut tail.pending);
-            tail.next = Place { segment: number, offset: 0, ..tail.next };
+            tail.next = FramePosition { segment: number, offset: 0, ..tail.next };
             drop(tail);
             // A failure is recorded before the locks go, or the next writer would carry on after a gap.
-            self.health.guard(|| segment.append(&batch).and_then(|()| segment.file.sync()))?;
+            self.poison.guard(|| batch.write_to(&mut segment).and_then(|_| segment.file.sync()))?;
             *segment = next;
             self.written.store(end, SeqCst);
             self.synced.store(end, SeqCst);

@@ -3,12 +3,12 @@
 //! A crash leaves unsynced sectors either written or zero, in any mixture. So a bad frame is a torn
 //! tail only if nothing shows that it had been synced, and it looks the way a crash leaves it.
 
-use super::frame::{Body, Change, Commit, END_MARK, HEADER_BYTES, Header, Place, SECTOR};
+use super::frame::{Body, Commit, END_MARK, FramePosition, HEADER_BYTES, Header, SECTOR};
 use super::segment;
-use crate::model::{Error, Result, Ts};
-use crate::storage::files::{self, Context};
-use std::fs::File;
-use std::io::{self, BufReader, Read, Seek, SeekFrom, Write};
+use crate::model::{Error, Result};
+use crate::storage::disk::{Access, Context, Directory, File, FileReader};
+use std::io::{self, BufReader, Read, Seek, SeekFrom};
+use std::ops::Range;
 use std::path::Path;
 
 const CHUNK: usize = 64 << 10;
@@ -16,30 +16,29 @@ const CHUNK: usize = 64 << 10;
 /// Passes each commit from segment `first` on to `apply`, in log order.
 /// Returns the number of an empty or new segment in which the log can go on.
 pub fn replay(
-    directory: &Path,
+    directory: &Directory,
     salt: u64,
     first: u64,
-    mut apply: impl FnMut(Ts, &[Change]) -> Result<()>,
+    mut apply: impl FnMut(&Commit) -> Result<()>,
 ) -> Result<u64> {
     let numbers = segment::list(directory)?;
-    let mut place = Place { salt, segment: first, offset: 0 };
+    let mut place = FramePosition { salt, segment: first, offset: 0 };
     loop {
-        let path = segment::path(directory, place.segment);
-        if !numbers.contains(&place.segment) {
-            return Err(Error::missing(&path));
-        }
-        let mut reader = SegmentReader::open(&path, place)?;
+        let file = directory.file(&segment::name(place.segment), Access::Write)?;
+        let mut reader = SegmentReader::open(&file, place)?;
         if reader.size > 0 {
-            // What is replayed enters the base store, which must never be ahead of the log.
-            reader.make_durable().context("sync", &path)?;
+            // What is replayed is then saved, and what is saved must never be ahead of the log.
+            let known_synced = reader.known_synced().context("read", file.path())?;
+            make_durable(&file, known_synced..reader.size)?;
+            reader = SegmentReader::open(&file, place)?;
         }
-        if reader.replay(&mut |commit| apply(commit.ts, &commit.changes))? {
+        if reader.replay(&mut apply)? {
             place.segment += 1;
             continue;
         }
         // A segment is synced with its seal before the next gets its first byte.
         for &later in numbers.iter().filter(|&&number| number > place.segment) {
-            if files::size(&segment::path(directory, later))? > 0 {
+            if directory.file(&segment::name(later), Access::Read)?.size()? > 0 {
                 return Err(reader.damaged("the segment breaks off, yet the log goes on in a later one"));
             }
         }
@@ -49,13 +48,13 @@ pub fn replay(
 
 /// Passes on the commits of a segment that is durable. Unless a crash ended it, it must have its seal.
 pub fn reread(
-    directory: &Path,
+    directory: &Directory,
     (salt, segment): (u64, u64),
     may_be_torn: bool,
     mut apply: impl FnMut(&Commit) -> Result<()>,
 ) -> Result<()> {
-    let path = segment::path(directory, segment);
-    let mut reader = SegmentReader::open(&path, Place { salt, segment, offset: 0 })?;
+    let file = directory.file(&segment::name(segment), Access::Read)?;
+    let mut reader = SegmentReader::open(&file, FramePosition { salt, segment, offset: 0 })?;
     if reader.replay(&mut apply)? || may_be_torn {
         Ok(())
     } else {
@@ -63,34 +62,33 @@ pub fn reread(
     }
 }
 
+/// Syncing is not enough. After a failed sync, Linux lets us read pages that it will never write.
+fn make_durable(file: &File, unsynced: Range<u64>) -> Result<()> {
+    let mut chunk = vec![0; CHUNK];
+    for offset in unsynced.clone().step_by(CHUNK) {
+        chunk.truncate((unsynced.end - offset).min(CHUNK as u64) as usize);
+        file.read_exact_at(&mut chunk, offset)?;
+        file.write_all_at(&chunk, offset)?;
+    }
+    file.sync()
+}
+
 struct SegmentReader<'a> {
     path: &'a Path,
-    file: BufReader<File>,
+    file: BufReader<FileReader<'a>>,
     size: u64,
     /// Of the next frame.
-    place: Place,
+    place: FramePosition,
 }
 
 impl<'a> SegmentReader<'a> {
-    fn open(path: &'a Path, place: Place) -> Result<Self> {
-        let file = File::options().read(true).write(true).open(path).context("open", path)?;
-        let size = files::size(path)?;
-        Ok(Self { path, file: BufReader::with_capacity(CHUNK, file), size, place })
-    }
-
-    /// Syncing is not enough. After a failed sync, Linux lets us read pages that it will never write.
-    fn make_durable(&mut self) -> io::Result<()> {
-        let (mut offset, mut chunk) = (self.known_synced()?, Vec::with_capacity(CHUNK));
-        self.file.seek(SeekFrom::Start(offset))?;
-        let file = self.file.get_mut();
-        while Read::by_ref(file).take(CHUNK as u64).read_to_end(&mut chunk)? > 0 {
-            file.seek(SeekFrom::Start(offset))?;
-            file.write_all(&chunk)?;
-            offset += chunk.len() as u64;
-            chunk.clear();
-        }
-        file.sync_data()?;
-        self.file.rewind()
+    fn open(file: &'a File, place: FramePosition) -> Result<Self> {
+        Ok(Self {
+            path: file.path(),
+            size: file.size()?,
+            file: BufReader::with_capacity(CHUNK, file.reader()),
+            place,
+        })
     }
 
     /// How much of the segment its unbroken run of headers shows to be on disk.
@@ -166,7 +164,7 @@ impl<'a> SegmentReader<'a> {
         self.file.seek(SeekFrom::Start(offset))?;
         while self.file.by_ref().take(CHUNK as u64).read_to_end(&mut window)? > 0 {
             for bytes in window.windows(HEADER_BYTES) {
-                let header = Header::decode(bytes, Place { offset, ..self.place });
+                let header = Header::decode(bytes, FramePosition { offset, ..self.place });
                 latest = latest.max(header.map(|header| header.synced));
                 offset += 1;
             }

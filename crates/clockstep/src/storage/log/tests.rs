@@ -1,17 +1,32 @@
 use super::*;
 use crate::model::Ts;
+use crate::storage::disk::{Access, OsDisk};
 use std::fs;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 const SALT: u64 = 42;
 
+pub fn open(directory: &Path) -> Directory {
+    Directory::open(&OsDisk, directory).unwrap()
+}
+
+pub fn segment_path(directory: &Path, number: u64) -> PathBuf {
+    directory.join(segment::name(number))
+}
+
+#[cfg(target_os = "linux")]
+fn redirect(log: &Log, device: &str) {
+    log.segment.lock().file = Arc::new(open(Path::new("/dev")).file(device, Access::Write).unwrap());
+}
+
 fn start(directory: &Path, durability: Durability) -> Log {
-    Log::start(directory.to_owned(), SALT, 1, durability, Arc::default()).unwrap()
+    let segment = Segment::create(&open(directory), 1).unwrap();
+    Log::start(open(directory), (SALT, segment), durability, Arc::default())
 }
 
 /// Returns where the frame ends.
 fn commit(log: &Log, ts: Ts, value: &[u8]) -> usize {
-    let change = Change { table: 1, key: b"key", value: Some(value) };
+    let change = LoggedWrite { table: 1, key: b"key", value: Some(value) };
     let lsn = log.append(Frame::commit(ts, [change].into_iter())).unwrap();
     log.wait(lsn).unwrap();
     lsn as usize
@@ -19,22 +34,22 @@ fn commit(log: &Log, ts: Ts, value: &[u8]) -> usize {
 
 fn replay(directory: &Path) -> Result<Vec<Ts>> {
     let mut seen = Vec::new();
-    let collect = |ts, _: &[Change]| {
-        seen.push(ts);
+    let collect = |commit: &Commit| {
+        seen.push(commit.ts);
         Ok(())
     };
-    reader::replay(directory, SALT, 1, collect).map(|_| seen)
+    reader::replay(&open(directory), SALT, 1, collect).map(|_| seen)
 }
 
 /// Writes three commits, and returns the segment's bytes and the end of each frame.
 fn three_commits(directory: &Path, durability: Durability, value: &[u8]) -> (Vec<u8>, [usize; 3]) {
     let log = start(directory, durability);
     let ends = [1, 2, 3].map(|ts| commit(&log, ts, value));
-    (fs::read(segment::path(directory, 1)).unwrap(), ends)
+    (fs::read(segment_path(directory, 1)).unwrap(), ends)
 }
 
 fn replay_bytes(directory: &Path, bytes: &[u8]) -> Result<Vec<Ts>> {
-    fs::write(segment::path(directory, 1), bytes).unwrap();
+    fs::write(segment_path(directory, 1), bytes).unwrap();
     replay(directory)
 }
 
@@ -96,10 +111,10 @@ fn a_lost_sector_is_a_torn_tail_unless_it_had_been_synced() {
 fn frames_of(lengths: &[usize], synced: usize) -> Vec<u8> {
     let mut bytes = Vec::new();
     for (ts, &length) in (1..).zip(lengths) {
-        let place = frame::Place { salt: SALT, segment: 1, offset: bytes.len() as u64 };
+        let place = frame::FramePosition { salt: SALT, segment: 1, offset: bytes.len() as u64 };
         let frame = |value_bytes| {
             let value = vec![7; value_bytes];
-            let change = Change { table: 1, key: b"key", value: Some(&value) };
+            let change = LoggedWrite { table: 1, key: b"key", value: Some(&value) };
             Frame::commit(ts, [change].into_iter()).placed(place, place.offset.min(synced as u64))
         };
         let overhead = frame(length).len() - length;
@@ -156,7 +171,7 @@ fn what_is_not_known_to_be_synced_is_written_again_unchanged() {
     };
     let dir = tempfile::tempdir().unwrap();
     for unsynced in [600, 200_000] {
-        let (path, bytes) = (segment::path(dir.path(), 1), frames_of(&[600, 600, unsynced], 1200));
+        let (path, bytes) = (segment_path(dir.path(), 1), frames_of(&[600, 600, unsynced], 1200));
         fs::write(&path, &bytes).unwrap();
         let before = bytes_written();
         assert_eq!(replay(dir.path()).unwrap(), [1, 2, 3]);
@@ -169,10 +184,10 @@ fn what_is_not_known_to_be_synced_is_written_again_unchanged() {
 fn the_log_goes_on_in_the_first_segment_that_has_no_bytes() {
     let dir = tempfile::tempdir().unwrap();
     // As a crash leaves it between creating a segment and sealing the one before.
-    fs::write(segment::path(dir.path(), 2), "").unwrap();
+    fs::write(segment_path(dir.path(), 2), "").unwrap();
     for (bytes, next) in [(vec![], 1), (frames_of(&[600], 0), 2)] {
-        fs::write(segment::path(dir.path(), 1), bytes).unwrap();
-        assert_eq!(reader::replay(dir.path(), SALT, 1, |_, _| Ok(())).unwrap(), next);
+        fs::write(segment_path(dir.path(), 1), bytes).unwrap();
+        assert_eq!(reader::replay(&open(dir.path()), SALT, 1, |_| Ok(())).unwrap(), next);
     }
 }
 
@@ -181,7 +196,7 @@ fn frames_inside_a_value_are_not_mistaken_for_later_ones() {
     let (inner, outer) = (tempfile::tempdir().unwrap(), tempfile::tempdir().unwrap());
     let (other_log, ends) = three_commits(inner.path(), Durability::Sync, b"value");
     let end = commit(&start(outer.path(), Durability::Buffered), 1, &other_log[..ends[2]]);
-    let bytes = fs::read(segment::path(outer.path(), 1)).unwrap();
+    let bytes = fs::read(segment_path(outer.path(), 1)).unwrap();
     assert_eq!(replay_bytes(outer.path(), &bytes[..end - 1]).unwrap(), []);
 }
 
@@ -194,11 +209,11 @@ fn a_segment_that_is_missing_or_breaks_off_before_another_is_damage() {
     commit(&log, 2, b"second");
     assert_eq!(replay(dir.path()).unwrap(), [1, 2]);
 
-    let sealed = fs::read(segment::path(dir.path(), 1)).unwrap();
+    let sealed = fs::read(segment_path(dir.path(), 1)).unwrap();
     let error = replay_bytes(dir.path(), &sealed[..end]).unwrap_err();
     assert!(error.to_string().contains(&format!("damaged at offset {end}")), "{error}");
 
-    fs::remove_file(segment::path(dir.path(), 2)).unwrap();
+    fs::remove_file(segment_path(dir.path(), 2)).unwrap();
     let error = replay_bytes(dir.path(), &sealed).unwrap_err();
     assert!(error.to_string().contains("000000000002.log\" is missing"), "{error}");
 }
@@ -225,11 +240,11 @@ fn commits_that_race_with_rotation_all_reach_the_log() {
 #[cfg(target_os = "linux")]
 #[test]
 fn after_a_failed_sync_or_write_the_log_refuses_more_and_says_why() {
-    for (device, cause) in [("/dev/null", "cannot sync"), ("/dev/full", "No space left")] {
+    for (device, cause) in [("null", "cannot sync"), ("full", "No space left")] {
         let dir = tempfile::tempdir().unwrap();
         let log = start(dir.path(), Durability::Sync);
         let durable = commit(&log, 1, b"kept") as Lsn;
-        log.segment.lock().redirect(Path::new(device));
+        redirect(&log, device);
 
         let error = log.wait(log.append(Frame::seal()).unwrap()).unwrap_err();
         assert_eq!(error.kind(), ErrorKind::OutcomeUnknown);
@@ -250,7 +265,7 @@ fn rotation_syncs_the_segment_before_it_seals_it() {
     let dir = tempfile::tempdir().unwrap();
     let log = start(dir.path(), Durability::Buffered);
     let end = commit(&log, 1, b"unsynced") as Lsn;
-    log.segment.lock().redirect(Path::new("/dev/null"));
+    redirect(&log, "null");
     assert!(log.rotate().unwrap_err().to_string().contains("cannot sync"));
     assert_eq!(log.appended(), end, "the first sync came after the seal");
 }

@@ -1,166 +1,101 @@
-//! One LSM tree, written only in sorted batches. The only file that calls `lsm-tree`'s tree.
+//! An ordered map on disk, cut into key ranges that are merged one at a time.
+//!
+//! ```text
+//! tree        | partition          | partition    | partition          |
+//! newest run  | · ·                |              | ·                  |
+//!             | ·· ··· ·           |              |                    |
+//! base run    | ·················· | ············ | ·················· |
+//! ```
+//!
+//! A key's row is the one in the newest run of its partition that has the key. That may be a tombstone,
+//! except in the base run. A partition has a few MiB, so no merge needs more time or space than that.
+//!
+//! A tree never changes. An update gives a new one that shares the untouched partitions, and whoever holds
+//! the old one can go on reading it.
 
-mod damage;
-mod gate;
+mod builder;
+mod cursor;
+mod partition;
+mod policy;
+mod rewrite;
+#[cfg(test)]
+mod tests;
+mod update;
 
-use crate::model::{Error, ErrorKind, Result, event};
-use crate::storage::files;
-use gate::{Change, Gate, Gated};
-use lsm_tree::compaction::{Factory, Leveled};
-use lsm_tree::config::{CompressionPolicy, HashRatioPolicy, PinningPolicy};
-use lsm_tree::{AbstractTree, AnyIngestion, AnyTree, Cache, CompressionType, Config, DescriptorTable, Guard};
-use lsm_tree::{SeqNo, SequenceNumberCounter, Slice};
-use std::ops::RangeBounds;
-use std::path::PathBuf;
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
-use std::sync::{Arc, OnceLock};
+pub use builder::{Output, TreeBuilder};
+pub use cursor::{MergeCursor, TreeCursor};
+pub use partition::Partition;
+pub use rewrite::Swept;
+pub use update::{Change, Observer, Unobserved};
 
-/// We keep our own versions, so the tree is always read, and collected, as of now.
-const NOW: SeqNo = SeqNo::MAX;
-const TABLE_FILE_BYTES: u64 = 16 << 20;
-const OPEN_FILES: usize = 128;
-const BACKLOG: usize = 32;
-/// That takes long, and no other can run meanwhile. `lsm-tree` counts these batches in one byte.
-const BACKLOG_DURING_FULL_COMPACTION: usize = 200;
+use super::pages::{Caching, Fences, Row, Run};
+use crate::model::{Bytes, Direction, Edge, Result};
+use std::sync::Arc;
 
+#[derive(Default)]
 pub struct Tree {
-    path: PathBuf,
-    tree: AnyTree,
-    /// Rises with each batch and each compaction.
-    changes: SequenceNumberCounter,
-    compacting_fully: AtomicBool,
-    gate: Arc<Gate>,
-    /// Finding damage reads the whole tree, so it is done once.
-    damage: OnceLock<Error>,
+    /// In order of key. None is empty, and the first starts at the empty key.
+    partitions: Vec<Arc<Partition>>,
+    fences: Fences,
+    pub rows: u64,
+    /// Of its rows, by [`row_bytes`](super::pages::row_bytes).
+    pub live_bytes: u64,
 }
-
-pub type Rows = Box<dyn DoubleEndedIterator<Item = lsm_tree::Result<(Slice, Slice)>> + Send>;
 
 impl Tree {
-    /// Creates the tree if its directory is missing.
-    pub fn open(path: PathBuf, cache: Arc<Cache>, filter: Arc<dyn Factory>) -> Result<Self> {
-        if path.exists() {
-            damage::check_before_open(&path)?;
-            // Opening deletes what `current` does not name, and a killed process may have just replaced it.
-            files::sync_directory(&path)?;
+    pub fn new(mut partitions: Vec<Arc<Partition>>) -> Arc<Self> {
+        if let Some(first) = partitions.first_mut().filter(|first| !first.start.is_empty()) {
+            *first = Partition::new(Bytes::default(), first.runs.clone(), first.rows, first.live_bytes);
         }
-        let (changes, gate) = (SequenceNumberCounter::default(), Arc::<Gate>::default());
-        // Filters and indexes go through the cache in pieces, so memory does not grow with the data.
-        let config = Config::new(&path, changes.clone(), SequenceNumberCounter::default())
-            .use_cache(cache)
-            .use_descriptor_table(Some(Arc::new(DescriptorTable::new(OPEN_FILES))))
-            .filter_block_partitioning_policy(PinningPolicy::all(true))
-            .index_block_partitioning_policy(PinningPolicy::all(true))
-            .filter_block_pinning_policy(PinningPolicy::all(false))
-            .index_block_pinning_policy(PinningPolicy::all(false))
-            // Its default depends on a feature that another crate can turn on, and the files must not.
-            .data_block_compression_policy(CompressionPolicy::all(CompressionType::None))
-            .data_block_hash_ratio_policy(HashRatioPolicy::all(1.33))
-            .with_compaction_filter_factory(Some(Arc::new(Gated(gate.clone(), filter))));
-        let damage = OnceLock::new();
-        let tree = config.open().map_err(|error| explain(&path, &damage, "open", error))?;
-        // A new batch must outrank all that is stored.
-        changes.set(tree.get_highest_persisted_seqno().map_or(1, |highest| highest + 1));
-        Ok(Self { path, tree, changes, compacting_fully: AtomicBool::new(false), gate, damage })
+        let sum = |part: fn(&Partition) -> u64| partitions.iter().map(|partition| part(partition)).sum();
+        Arc::new(Self {
+            fences: Fences::new(partitions.iter().skip(1).map(|partition| &*partition.start)),
+            rows: sum(|partition| partition.rows),
+            live_bytes: sum(|partition| partition.live_bytes),
+            partitions,
+        })
     }
 
-    pub fn explain(&self, action: &str, error: lsm_tree::Error) -> Error {
-        explain(&self.path, &self.damage, action, error)
+    pub fn is_empty(&self) -> bool {
+        self.partitions.is_empty()
     }
 
-    /// For a row that passed its checksum and still makes no sense.
-    pub fn malformed(&self) -> Error {
-        Error::new(ErrorKind::Damaged, format!("{:?} holds a malformed row", self.path))
+    pub fn partitions(&self) -> &[Arc<Partition>] {
+        &self.partitions
     }
 
-    pub fn get(&self, key: &[u8]) -> Result<Option<Slice>> {
-        self.tree.get(key, NOW).map_err(|error| self.explain("read", error))
+    pub fn runs(&self) -> impl Iterator<Item = &Arc<Run>> {
+        self.partitions.iter().flat_map(|partition| &partition.runs)
     }
 
-    /// The rows as they are now; later batches and compactions do not show.
-    pub fn range<K: AsRef<[u8]>>(&self, range: impl RangeBounds<K>) -> Rows {
-        Box::new(self.tree.range(range, NOW, None).map(Guard::into_inner))
+    /// The key's row, or the tombstone that hides it.
+    #[inline]
+    pub fn get(&self, key: &[u8]) -> Result<Option<Row>> {
+        self.partitions.get(self.fences.part_of(key)).map_or(Ok(None), |partition| partition.get(key))
     }
 
-    pub fn batch(&self) -> Batch<'_> {
-        Batch { tree: self, ingestion: None }
-    }
-
-    /// Reads every file, and checks every block.
-    pub fn verify(&self) -> Result<()> {
-        damage::locate(&self.path)
-    }
-
-    pub fn disk_bytes(&self) -> u64 {
-        self.tree.disk_space()
-    }
-
-    /// One step of levelled compaction. Returns whether there may be more to do.
-    pub fn compact_step(&self) -> Result<bool> {
-        let before = self.changes.get();
-        let strategy = Arc::new(Leveled::default().with_table_target_size(TABLE_FILE_BYTES));
-        self.compact(|| self.tree.compact(strategy, NOW))?;
-        Ok(self.changes.get() != before)
-    }
-
-    pub fn compact_fully(&self) -> Result<()> {
-        event!(debug, tree = ?self.path, bytes = self.disk_bytes(), "a full compaction begins");
-        self.compacting_fully.store(true, Relaxed);
-        let outcome = self.compact(|| self.tree.major_compact(TABLE_FILE_BYTES, NOW));
-        self.compacting_fully.store(false, Relaxed);
-        outcome
-    }
-
-    /// One thread at a time may call this.
-    fn compact(&self, run: impl FnOnce() -> lsm_tree::Result<()>) -> Result<()> {
-        self.gate.pass(Change::Compaction, || run().map_err(|error| self.explain("compact", error)))
-    }
-}
-
-/// Whether so many batches await the one compacting thread that the next should wait. Each slows every read.
-pub fn are_behind<'a>(trees: impl IntoIterator<Item = &'a Tree> + Clone) -> bool {
-    let full = trees.clone().into_iter().any(|tree| tree.compacting_fully.load(Relaxed));
-    let limit = if full { BACKLOG_DURING_FULL_COMPACTION } else { BACKLOG };
-    trees.into_iter().any(|tree| tree.tree.l0_run_count() >= limit)
-}
-
-fn explain(path: &std::path::Path, known: &OnceLock<Error>, action: &str, error: lsm_tree::Error) -> Error {
-    match error {
-        lsm_tree::Error::Io(error) if error.kind() != std::io::ErrorKind::UnexpectedEof => {
-            Error::io(action, path, error)
-        }
-        error => {
-            let vague = || Error::new(ErrorKind::Damaged, format!("{path:?} is damaged: {error}"));
-            known.get_or_init(|| damage::locate(path).err().unwrap_or_else(vague)).clone()
-        }
-    }
-}
-
-/// Rows in ascending order of key. They appear together, durably, at `finish`.
-pub struct Batch<'a> {
-    tree: &'a Tree,
-    /// Started at the first row, since an empty one leaves a stray file.
-    ingestion: Option<AnyIngestion<'a>>,
-}
-
-impl Batch<'_> {
-    /// No value removes the key.
-    pub fn write(&mut self, key: &[u8], value: Option<Slice>) -> Result<()> {
-        let explain = |error| self.tree.explain("write to", error);
-        let ingestion = match &mut self.ingestion {
-            Some(ingestion) => ingestion,
-            none => none.insert(self.tree.tree.ingestion().map_err(explain)?),
+    /// A cursor over the partition in which a scan from `edge` begins, and the edge at which that ends,
+    /// unless it is the last.
+    #[inline]
+    pub fn seek(
+        &self,
+        edge: &Edge,
+        direction: Direction,
+        caching: Caching,
+    ) -> Result<(MergeCursor, Option<Edge>)> {
+        let number = self.fences.part_at(edge, direction);
+        let Some(partition) = self.partitions.get(number) else {
+            return Ok((MergeCursor::new(&[], edge, direction, caching)?, None));
         };
-        match value {
-            Some(value) => ingestion.write(key, value),
-            None => ingestion.write_tombstone(key),
+        if caching != Caching::Never {
+            partition.note_seek();
         }
-        .map_err(explain)
+        let next = if direction == Direction::Forward { number + 1 } else { number };
+        let end = self.partitions.get(next).filter(|_| next > 0).map(|next| Edge::Before(next.start.clone()));
+        Ok((MergeCursor::new(&partition.runs, edge, direction, caching)?, end))
     }
 
-    pub fn finish(self) -> Result<()> {
-        let Some(ingestion) = self.ingestion else { return Ok(()) };
-        let finish = || ingestion.finish().map_err(|error| self.tree.explain("write to", error));
-        self.tree.gate.pass(Change::Batch, finish)
+    pub fn verify(&self) -> Result<()> {
+        self.runs().try_for_each(Run::verify)
     }
 }

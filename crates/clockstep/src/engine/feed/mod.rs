@@ -1,0 +1,9 @@
+//! The change feed.
+
+mod buffer;
+mod follower;
+mod resolved;
+
+pub use buffer::FeedBuffer;
+pub use follower::{FeedStart, Follower};
+pub use resolved::ResolvedTimestamp;

@@ -1,0 +1,50 @@
+//! How the memory budget is shared out.
+
+use crate::storage::MemoryLimits;
+use crate::sync::MODEL_CHECKED;
+use crate::versions::RECORD_BYTES;
+
+/// Below this the engine's fixed structures outweigh the budget.
+const SMALLEST: usize = 64 << 10;
+/// It sets how long a merge takes, and how large the catalog is.
+const PARTITION_BYTES: usize = 2 << 20;
+
+/// In bytes. Records and cached pages share seven eighths. The rest is for a checkpoint's buffers.
+pub struct Budget {
+    pub total: usize,
+    /// A checkpoint starts when the unsaved versions or the log's tail reach this.
+    pub checkpoint_at: usize,
+    /// Writers stop when either reaches this. They slow down on the way.
+    pub stall_at: usize,
+    /// For the records that stay after a checkpoint because they are in use.
+    pub retained: usize,
+    /// A transaction with so many writes makes a bulk commit, which counts for at least `least_bulk_bytes`.
+    pub bulk_rows: usize,
+    pub least_bulk_bytes: usize,
+    /// On top of the budget, once a table is followed.
+    pub feed_buffer: usize,
+    pub storage: MemoryLimits,
+}
+
+impl Budget {
+    pub fn new(total: usize) -> Self {
+        let total = total.clamp(SMALLEST, isize::MAX.unsigned_abs());
+        let (sixteenth, partition) = (total / 16, PARTITION_BYTES.min(total / 4) as u64);
+        Self {
+            total,
+            checkpoint_at: 4 * sixteenth,
+            stall_at: 8 * sixteenth - sixteenth / 2,
+            retained: 4 * sixteenth,
+            bulk_rows: if MODEL_CHECKED { 3 } else { sixteenth / RECORD_BYTES },
+            least_bulk_bytes: sixteenth,
+            feed_buffer: sixteenth.max(1 << 20),
+            storage: MemoryLimits {
+                cache: 14 * sixteenth,
+                sort: 8 * sixteenth,
+                superseded: sixteenth,
+                partition,
+                step: 4 * partition,
+            },
+        }
+    }
+}

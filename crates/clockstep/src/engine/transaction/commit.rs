@@ -1,0 +1,255 @@
+//! The commit, which is the same under every protocol:
+//!
+//! 1. Let the protocol prepare: wait for dependencies, take locks or validate.
+//! 2. Place an *intent* on each key written. It keeps other committers out, and makes readers wait.
+//! 3. Give way if a key is reserved by the transaction that has priority.
+//! 4. Ask the protocol for a timestamp. From here on nobody else can abort the transaction.
+//! 5. Append to the log's buffer, turn the intents into versions, and wake those who waited.
+//! 6. Wait for the disk. Others can already read the versions, so hot keys share one sync.
+//!
+//! A committer that meets another's intent keeps its own only if it is the older, so there is no
+//! deadlock and the oldest always gets through.
+//!
+//! For example, T1 and T2 both write `a` and `b`. If T2 has its intent on `a` first, T1 waits there and holds
+//! nothing that T2 needs. T2's versions of both keys are in place before T1 or any reader goes on.
+//!
+//! A transaction with very many writes makes a *bulk commit*: the same steps, but its write set stands for
+//! the intents and versions of the keys that have no record (`versions/table/bulk.rs`).
+
+use super::Txn;
+use crate::engine::Engine;
+use crate::model::{Conflict, Lsn, Place, Result, Rule, Span, Ts, limits, time_now};
+use crate::protocol::{Decision, Stop};
+use crate::storage::{Frame, LoggedWrite, Note};
+use crate::versions::{Intent, LatchedRecord, Need};
+use std::sync::atomic::Ordering::{Release, SeqCst};
+
+/// How far ahead of the intents their keys are prefetched.
+const PREFETCH_KEYS: usize = 8;
+
+pub enum Outcome {
+    Committed(Ts),
+    /// The transaction that has priority has read this.
+    Reserved(Place),
+}
+
+impl Txn {
+    /// Ends the transaction, whatever the result.
+    pub fn commit(&mut self, engine: &Engine) -> Result<Ts> {
+        self.check_open(engine)?;
+        let ts = self.commit_in_memory(engine).map_err(|error| self.abort(engine, error))?;
+        self.await_disk(engine)?;
+        Ok(ts)
+    }
+
+    /// Rolls back, after confirming that some serial order gives what the transaction read.
+    pub fn confirm_reads(&mut self, engine: &Engine) -> Result<()> {
+        self.state.tables.iter_mut().for_each(|table| table.writes = Default::default());
+        self.run(engine, |txn| txn.try_prepare(engine))?;
+        self.end(engine);
+        self.await_disk(engine)
+    }
+
+    fn await_disk(&self, engine: &Engine) -> Result<()> {
+        let Some(storage) = &engine.storage else { return Ok(()) };
+        // An uncommitted write had no place in the log when it was read, but it has one by now.
+        storage.log.wait(if self.state.dependencies.is_empty() { self.seen } else { storage.log.appended() })
+    }
+
+    fn commit_in_memory(&mut self, engine: &Engine) -> Result<Ts> {
+        let deadline = self.state.status.deadline;
+        // With priority it was held back before it got that, so as not to stall everyone who queues.
+        if self.state.write_count() > 0 && !self.has_priority {
+            engine.checkpoints.hold_back_writer(engine, deadline)?;
+        }
+        loop {
+            if self.holds_priority_lock {
+                self.committing = true;
+                engine.priority.note_activity(limits::DISK_WAIT);
+            }
+            match self.run(engine, |txn| txn.try_commit(engine))? {
+                Outcome::Committed(ts) => return Ok(ts),
+                Outcome::Reserved(place) => {
+                    engine.priority.acquire(&engine.counters.waits, deadline, || {
+                        format!("the transaction that has priority, which read {place}")
+                    })?;
+                    self.holds_priority_lock = true;
+                }
+            }
+        }
+    }
+
+    pub(in crate::engine) fn try_prepare(&mut self, engine: &Engine) -> Decision<()> {
+        if self.has_priority { Ok(()) } else { engine.protocol.prepare(&engine.versions, &mut self.state) }
+    }
+
+    pub(in crate::engine) fn try_commit(&mut self, engine: &Engine) -> Decision<Outcome> {
+        self.state.status.certifying.store(true, SeqCst);
+        let outcome = self.certify_and_install(engine);
+        self.state.status.certifying.store(false, Release);
+        outcome
+    }
+
+    fn certify_and_install(&mut self, engine: &Engine) -> Decision<Outcome> {
+        self.try_prepare(engine)?;
+        let outcome = self.certify(engine);
+        match &outcome {
+            Ok(Outcome::Committed(ts)) => self.install(engine, *ts)?,
+            Ok(Outcome::Reserved(_)) => {
+                engine.protocol.unprepare(&mut self.state);
+                self.withdraw();
+            }
+            Err(Stop::Wait(waiting)) if waiting.wait.on.ts < self.state.ts() => self.withdraw(),
+            Err(_) => {}
+        }
+        outcome
+    }
+
+    fn certify(&mut self, engine: &Engine) -> Decision<Outcome> {
+        self.place_intents(engine)?;
+        // This comes before the protocol's checks, which so see the marks of one that had priority until now.
+        if !self.holds_priority_lock
+            && let Some(place) = engine.priority.first_reserved(&self.state)
+        {
+            return Ok(Outcome::Reserved(place));
+        }
+        let ts = if self.has_priority {
+            self.preempt(engine)?
+        } else {
+            engine.protocol.certify(&engine.versions, &mut self.state, &self.intents)?
+        };
+        if self.intents.placed > 0 {
+            for used in &self.state.tables {
+                used.table.check_readable(if used.writes.is_empty() { ts } else { Ts::MAX })?;
+            }
+            engine.check_poison()?;
+            engine.cover_timestamp(ts)?;
+        }
+        if !self.state.status.start_commit() {
+            self.check_open(engine)?;
+        }
+        Ok(Outcome::Committed(ts))
+    }
+
+    /// Commits at the end, with priority. What it read is unchanged, but older uncommitted writes there would
+    /// change it later.
+    fn preempt(&mut self, engine: &Engine) -> Decision<Ts> {
+        let ts = engine.protocol.preempt(&engine.versions, &mut self.state)?;
+        self.state.move_reads(&engine.versions, ts, |item, _| {
+            for write in item.uncommitted().iter().filter(|write| write.wts < ts) {
+                write.owner.abort(
+                    Conflict::new(Rule::Priority, item.place(), write.owner.ts, self.state.ts()).into(),
+                );
+            }
+            // Or the mark would go on one of them, and vanish with it.
+            item.drop_aborted_writes();
+            Ok(())
+        })?;
+        Ok(ts)
+    }
+
+    /// After a wait it goes on where it stopped.
+    fn place_intents(&mut self, engine: &Engine) -> Decision<()> {
+        let (txn, intents, versions) = (&self.state, &mut self.intents, &engine.versions);
+        let count = txn.write_count();
+        intents.is_bulk = count >= engine.budget.bulk_rows
+            && engine.storage.is_some()
+            && !engine.protocol.writes_in_place();
+        if !intents.is_bulk {
+            intents.records.reserve_exact(count - intents.placed);
+        }
+        let mut passed = intents.placed;
+        for used in &txn.tables {
+            let (table, skipped) = (&used.table, passed.min(used.writes.len()));
+            passed -= skipped;
+            if skipped == used.writes.len() {
+                continue;
+            }
+            if intents.is_bulk {
+                let place = || table.range_place(&Span::all());
+                table
+                    .place_bulk_intent(&txn.status, &used.writes)
+                    .map_err(|wait| Stop::for_intent(wait, place()))?;
+            }
+            let (writes, average_bytes) =
+                (used.writes.iter().skip(skipped), table.stored.saved().average_row_bytes());
+            let mut prefetches = writes.clone().map(|write| versions.prefetch(table, write.key));
+            prefetches.by_ref().take(PREFETCH_KEYS).for_each(drop);
+            for write in writes {
+                prefetches.next();
+                let place = |item: &mut LatchedRecord| match item.foreign_intent(txn.ts()) {
+                    Some(wait) => Err(Stop::for_intent(wait, item.place())),
+                    None => Ok(item.place_intent(&txn.status, write, average_bytes)),
+                };
+                let intent: Option<Intent> = match intents.is_bulk {
+                    true => versions
+                        .if_recorded(table, write.key, Need::Timestamps(txn.ts()), place)?
+                        .transpose()?
+                        .flatten(),
+                    false => versions.write(table, write.key, txn.ts(), place)??,
+                };
+                intents.records.extend(intent);
+                intents.placed += 1;
+            }
+        }
+        Ok(())
+    }
+
+    pub(super) fn withdraw(&mut self) {
+        let (intents, status) = (std::mem::take(&mut self.intents), &self.state.status);
+        intents.records.iter().for_each(|intent| intent.record.withdraw(status));
+        if intents.is_bulk {
+            self.state.tables.iter().for_each(|used| used.table.withdraw_bulk_intent(status));
+        }
+        status.wake_waiters();
+    }
+
+    fn install(&mut self, engine: &Engine, ts: Ts) -> Result<()> {
+        let mut installer = None;
+        if self.intents.placed > 0 {
+            let frame =
+                engine.storage.as_ref().map(|storage| (storage, self.frame(ts, storage.history.is_some())));
+            let installer = installer.insert(engine.versions.installer());
+            // Whatever it read was appended before.
+            let lsn: Lsn = frame.map_or(Ok(0), |(storage, frame)| storage.log.append(frame))?;
+            self.seen = lsn;
+            if let Some(label) = &self.label {
+                engine.labels.add(ts, label);
+            }
+            engine.feed_buffer.add(&self.state, ts, self.label.as_deref(), lsn);
+            if self.intents.is_bulk {
+                for used in self.state.tables.iter().filter(|used| !used.writes.is_empty()) {
+                    let share = engine.budget.least_bulk_bytes / self.intents.placed * used.writes.len();
+                    installer.install_bulk(&used.table, used.writes.clone(), (ts, lsn), share);
+                }
+            }
+            self.intents.records.drain(..).for_each(|intent| installer.install(intent, ts, lsn));
+        }
+        self.committed_at = Some(ts);
+        self.end(engine);
+        if let Some(installer) = installer {
+            installer.finish();
+            engine.checkpoints.note_growth(engine);
+        }
+        Ok(())
+    }
+
+    /// Sets apart the writes that a younger commit has already superseded. That one is earlier in the log,
+    /// so each key's writes lie there in timestamp order, and recovery need not compare.
+    fn frame(&self, ts: Ts, for_history: bool) -> Frame {
+        let mut frame = Frame::start_commit(ts, self.intents.placed, self.state.write_bytes);
+        // No write of a bulk commit is superseded.
+        let (mut intents, mut superseded) =
+            (self.intents.records.iter().filter(|_| !self.intents.is_bulk), Vec::new());
+        for (table, write) in self.state.all_writes() {
+            let write = LoggedWrite { table: table.id, key: write.key, value: write.value };
+            if intents.next().is_none_or(|intent| intent.newest_wts < ts) {
+                frame.push(write)
+            } else {
+                superseded.push(write)
+            }
+        }
+        let label = self.label.as_deref().unwrap_or_default();
+        frame.finish(for_history.then(|| Note { time: time_now(), label, superseded }))
+    }
+}

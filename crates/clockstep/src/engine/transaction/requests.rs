@@ -1,0 +1,209 @@
+//! A transaction's reads and writes.
+
+use super::Txn;
+use crate::engine::Engine;
+use crate::engine::scan::{ScanState, Scanner};
+use crate::model::{Bytes, Direction, Error, ErrorKind, Isolation, Lsn, Result, Span, Ts};
+use crate::protocol::{Access, Decision, NewValue, Stop, Stride, Visible, Written};
+use crate::versions::{Found, LatchedRecord, Need, Record, TableState};
+use std::sync::Arc;
+
+/// Where a read found its value.
+#[derive(Clone, Copy)]
+#[cfg_attr(not(feature = "stage"), expect(dead_code, reason = "only a stepper asks"))]
+pub enum Source {
+    At(Ts),
+    /// Of the transaction that began at this timestamp.
+    Uncommitted(Ts),
+}
+
+impl Txn {
+    pub fn get(&mut self, engine: &Engine, table: &Arc<TableState>, key: &[u8]) -> Result<Option<Bytes>> {
+        self.run(engine, |txn| txn.try_get(engine, table, key))
+    }
+
+    #[inline]
+    pub(in crate::engine) fn try_get(
+        &mut self,
+        engine: &Engine,
+        table: &Arc<TableState>,
+        key: &[u8],
+    ) -> Decision<Option<Bytes>> {
+        table.check_readable(self.state.ts())?;
+        let own = match self.state.writes(table).and_then(|writes| writes.get(key)) {
+            Some(own) if self.has_priority || !engine.protocol.decides_own_reads() => {
+                return Ok(own.owned_value());
+            }
+            own => own.map(|own| own.owned_value()),
+        };
+        if self.has_priority {
+            engine.priority.reserve(table.id, &Span::key(&key.into()));
+        }
+        let value = engine
+            .versions
+            .read(table, key, None, Need::Value, |item| self.read_item(engine, item, Access::Get))??;
+        Ok(own.unwrap_or(value))
+    }
+
+    #[inline]
+    fn read_item(
+        &mut self,
+        engine: &Engine,
+        item: &mut LatchedRecord,
+        access: Access,
+    ) -> Decision<Option<Bytes>> {
+        if let Some(wait) = item.foreign_intent(self.state.ts()) {
+            return Err(Stop::for_intent(wait, item.place()));
+        }
+        let visible = if self.has_priority {
+            self.state.remember(item, access);
+            Visible::NEWEST
+        } else {
+            engine.protocol.read(&mut self.state, item, access)?
+        };
+        match visible {
+            Visible::Uncommitted(writer, value) => {
+                self.last_read = Source::Uncommitted(writer);
+                Ok(value)
+            }
+            Visible::At(ts) => {
+                self.last_read = Source::At(ts);
+                let Found { value, lsn } = item.read_at(ts)?;
+                self.seen = self.seen.max(lsn);
+                Ok(value)
+            }
+        }
+    }
+
+    pub fn next(
+        &mut self,
+        engine: &Engine,
+        scan: &mut ScanState,
+        direction: Direction,
+    ) -> Result<Option<(Bytes, Bytes)>> {
+        self.run(engine, |txn| {
+            scan.table.check_readable(txn.state.ts())?;
+            txn.try_next(engine, scan, direction)
+        })
+    }
+
+    /// It skips what it has emptied with its own deletes, so that taking row after row from one end is linear.
+    #[inline]
+    fn try_next(
+        &mut self,
+        engine: &Engine,
+        scan: &mut ScanState,
+        direction: Direction,
+    ) -> Decision<Option<(Bytes, Bytes)>> {
+        if self.state.writes(&scan.table).is_none() {
+            return scan.step(engine, self, direction);
+        }
+        let (from, insertions) = (scan.rest.near(direction).clone(), scan.table.insertions());
+        // At the other levels, rows that others have inserted there since may show.
+        let reads_repeat = matches!(self.state.isolation, Isolation::Serializable | Isolation::Snapshot);
+        if let Some(emptied) = &mut self.state.table(&scan.table).emptied {
+            let emptied = &mut emptied[direction as usize];
+            emptied.take_if(|(_, seen)| !reads_repeat && *seen != insertions);
+            if let Some((span, _)) =
+                emptied.as_ref().filter(|(span, _)| span.start <= from && from <= span.end)
+            {
+                scan.skip_to(direction, span.far(direction).clone());
+            }
+        }
+        let far = scan.rest.far(direction).clone();
+        let row = scan.step(engine, self, direction)?;
+        if scan.has_passed_own_delete {
+            let found = Span::crossed(
+                direction,
+                from,
+                row.as_ref().map_or(far, |(key, _)| direction.before(key.clone())),
+            );
+            let emptied =
+                &mut self.state.table(&scan.table).emptied.get_or_insert_default()[direction as usize];
+            if !emptied.as_mut().is_some_and(|(span, _)| span.absorb(&found)) {
+                *emptied = Some((found, insertions));
+            }
+        }
+        Ok(row)
+    }
+
+    #[inline]
+    pub fn put(
+        &mut self,
+        engine: &Engine,
+        table: &Arc<TableState>,
+        key: &[u8],
+        value: Option<&[u8]>,
+    ) -> Result<()> {
+        let write = NewValue { table, key, value };
+        self.run(engine, |txn| txn.try_write(engine, &write))?;
+        self.state.put(&write);
+        Ok(())
+    }
+
+    /// The caller then adds the write to the write set.
+    #[inline]
+    pub(in crate::engine) fn try_write(&mut self, engine: &Engine, write: &NewValue) -> Decision<Written> {
+        if self.state.read_only {
+            return Err(Error::new(ErrorKind::ReadOnly, "a read-only transaction cannot write").into());
+        }
+        write.table.check_writable()?;
+        self.state.check_room(write)?;
+        self.savepoints.note_write(&self.state, write.table, write.key)?;
+        if self.has_priority {
+            return Ok(Written::Applied);
+        }
+        let written = engine.protocol.write(&engine.versions, &mut self.state, write)?;
+        if written != Written::Applied {
+            engine.counters.skipped_writes.increment();
+        }
+        Ok(written)
+    }
+}
+
+impl Scanner for Txn {
+    fn ts(&self) -> Ts {
+        self.state.ts()
+    }
+
+    fn protects_ranges(&self) -> bool {
+        true
+    }
+
+    fn protect(&mut self, engine: &Engine, stride: &Stride) -> Decision<()> {
+        if !self.has_priority {
+            return engine.protocol.scan(&engine.versions, &mut self.state, stride);
+        }
+        engine.priority.reserve(stride.table.id, stride.span);
+        self.state.table(stride.table).reads.add_range(stride.span);
+        Ok(())
+    }
+
+    #[inline]
+    fn read(
+        &mut self,
+        engine: &Engine,
+        table: &Arc<TableState>,
+        key: &[u8],
+        record: Option<&Arc<Record>>,
+    ) -> Decision<Option<Bytes>> {
+        engine
+            .versions
+            .read(table, key, record, Need::Value, |item| self.read_item(engine, item, Access::Scan))?
+    }
+
+    fn depend_on(&mut self, lsn: Lsn) {
+        self.seen = self.seen.max(lsn);
+    }
+
+    #[inline]
+    fn first_own_write(
+        &self,
+        table: &TableState,
+        span: &Span,
+        direction: Direction,
+    ) -> Option<(Bytes, Option<Bytes>)> {
+        let write = self.state.writes(table)?.first_in(span, direction)?;
+        Some((write.key.into(), write.owned_value()))
+    }
+}

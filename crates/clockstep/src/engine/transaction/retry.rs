@@ -1,0 +1,54 @@
+//! When a transaction that lost runs again.
+
+use crate::engine::waiting::deadline_after;
+use crate::model::Ts;
+use crate::sync::{MODEL_CHECKED, thread};
+use std::time::{Duration, Instant};
+
+/// After this many lost attempts the next has priority, and cannot lose.
+const OPTIMISTIC_ATTEMPTS: u32 = if MODEL_CHECKED { 1 } else { 5 };
+const MOST_ATTEMPTS: u32 = 10;
+const LONGEST_PAUSE: Duration = Duration::from_millis(20);
+/// A sleep takes about this long however short it is asked to be.
+const SHORTEST_SLEEP: Duration = Duration::from_micros(60);
+
+pub struct Attempts {
+    lost: u32,
+    /// When this attempt did.
+    pub(super) started: Instant,
+    /// The first attempt's timestamp.
+    pub(super) age: Option<Ts>,
+    /// For all attempts together.
+    pub(super) deadline: Option<Instant>,
+}
+
+impl Attempts {
+    pub fn start(time_limit: Option<Duration>) -> Self {
+        let started = Instant::now();
+        Self { lost: 0, started, age: None, deadline: time_limit.map(|limit| deadline_after(started, limit)) }
+    }
+
+    pub(super) fn wants_priority(&self) -> bool {
+        self.lost >= OPTIMISTIC_ATTEMPTS
+    }
+
+    pub fn is_last(&self) -> bool {
+        self.lost + 1 >= MOST_ATTEMPTS
+    }
+
+    /// Pauses for a random time that doubles with each loss. Its unit is the lost attempt's own
+    /// length, which is the best guess at how long the competition takes.
+    pub fn back_off(&mut self) {
+        self.lost += 1;
+        if !self.wants_priority() {
+            let pause =
+                (self.started.elapsed() * (1 << self.lost)).min(LONGEST_PAUSE).mul_f32(fastrand::f32());
+            if pause < SHORTEST_SLEEP && self.lost == 1 {
+                thread::yield_now();
+            } else {
+                thread::sleep(pause);
+            }
+        }
+        self.started = Instant::now();
+    }
+}

@@ -1,0 +1,224 @@
+//! What a transaction has read and what it wants to write.
+
+use super::read_set::ReadSet;
+use super::{Access, Awaited, Decision, NewValue, Stop, Stride, Visible};
+use crate::model::{Bytes, Conflict, Direction, Isolation, Place, Result, Rule, Span, TableId, Ts, limits};
+use crate::versions::{
+    Cursor, Entry, LatchedRecord, Need, OpenScan, Record, TableState, TxnStatus, VersionStore, Write,
+    WriteSet,
+};
+use smallvec::SmallVec;
+use std::sync::Arc;
+
+pub struct TxnState {
+    pub status: Arc<TxnStatus>,
+    pub isolation: Isolation,
+    pub read_only: bool,
+    /// In order of table number.
+    pub tables: SmallVec<[TableAccess; 1]>,
+    /// Of the keys and values in `writes`.
+    pub write_bytes: usize,
+    /// The records that it left an uncommitted write in, which an abort must clean up.
+    pub touched: Vec<Arc<Record>>,
+    /// The writers of the uncommitted writes that it read.
+    pub dependencies: Vec<(Arc<TxnStatus>, Place)>,
+    /// For validation: when it started, by the protocol's own count, and when it passed.
+    pub started: u64,
+    pub validated_at: Option<Ts>,
+}
+
+pub struct TableAccess {
+    pub table: Arc<TableState>,
+    /// Shared only by a bulk commit.
+    pub writes: Arc<WriteSet>,
+    pub reads: ReadSet,
+    open_scan: Option<Arc<OpenScan>>,
+    /// For each direction, a span that its scans have found empty, with the help of its own deletes, and the
+    /// table's count of insertions before they looked.
+    pub emptied: Option<Box<[Option<(Span, u64)>; 2]>>,
+}
+
+impl TxnState {
+    pub fn new(status: Arc<TxnStatus>, isolation: Isolation, read_only: bool) -> Self {
+        Self {
+            status,
+            isolation,
+            read_only,
+            tables: SmallVec::new(),
+            write_bytes: 0,
+            touched: Vec::new(),
+            dependencies: Vec::new(),
+            started: 0,
+            validated_at: None,
+        }
+    }
+
+    pub fn ts(&self) -> Ts {
+        self.status.ts
+    }
+
+    fn position(&self, table: TableId) -> Result<usize, usize> {
+        self.tables.binary_search_by_key(&table, |used| used.table.id)
+    }
+
+    pub fn table_by_id(&self, table: TableId) -> Option<&TableAccess> {
+        Some(&self.tables[self.position(table).ok()?])
+    }
+
+    #[inline]
+    pub fn writes(&self, table: &TableState) -> Option<&WriteSet> {
+        Some(&*self.table_by_id(table.id)?.writes).filter(|writes| !writes.is_empty())
+    }
+
+    /// By table and key.
+    pub fn all_writes(&self) -> impl Iterator<Item = (&Arc<TableState>, Write<'_>)> + Clone {
+        self.tables.iter().flat_map(|used| used.writes.iter().map(|write| (&used.table, write)))
+    }
+
+    #[inline]
+    pub fn table(&mut self, table: &Arc<TableState>) -> &mut TableAccess {
+        let position = self.position(table.id).unwrap_or_else(|position| {
+            let (writes, reads, open_scan, emptied) = Default::default();
+            self.tables
+                .insert(position, TableAccess { table: table.clone(), writes, reads, open_scan, emptied });
+            position
+        });
+        &mut self.tables[position]
+    }
+
+    pub fn write_count(&self) -> usize {
+        self.tables.iter().map(|used| used.writes.len()).sum()
+    }
+
+    /// Checks that the write would keep the transaction within its limit.
+    #[inline]
+    pub fn check_room(&self, write: &NewValue) -> Result<()> {
+        let total = self.write_bytes + write.bytes();
+        if total <= limits::TRANSACTION_BYTES {
+            return Ok(());
+        }
+        let replaced =
+            self.writes(write.table).and_then(|writes| writes.get(write.key)).map_or(0, |old| old.bytes());
+        limits::check_size("a transaction", total - replaced, limits::TRANSACTION_BYTES)
+    }
+
+    /// Undoes the write to a key: puts back the `earlier` one, if there was one.
+    pub fn undo(&mut self, table: &Arc<TableState>, key: &[u8], earlier: Option<Option<Bytes>>) {
+        self.table(table).emptied = None;
+        match earlier {
+            Some(value) => self.put(&NewValue { table, key, value: value.as_deref() }),
+            None => self.write_bytes -= Arc::make_mut(&mut self.table(table).writes).remove(key),
+        }
+    }
+
+    #[inline]
+    pub fn put(&mut self, write: &NewValue) {
+        let used = self.table(write.table);
+        for emptied in used.emptied.iter_mut().flat_map(|emptied| emptied.iter_mut()) {
+            emptied.take_if(|(span, _)| write.value.is_some() && span.contains(write.key));
+        }
+        let replaced = Arc::make_mut(&mut used.writes).insert(write.key, write.value);
+        self.write_bytes = self.write_bytes + write.bytes() - replaced;
+    }
+
+    /// Leaves its timestamp on the stride's span.
+    #[inline]
+    pub fn mark_scanned(&mut self, versions: &VersionStore, stride: &Stride) {
+        let ts = self.ts();
+        stride.table.mark_scanning(
+            &mut self.table(stride.table).open_scan,
+            stride.span,
+            ts,
+            &versions.readers,
+        );
+    }
+
+    /// Forgets its reads and writes. Its marks stay.
+    pub fn clear(&mut self, versions: &VersionStore) {
+        for used in self.tables.drain(..) {
+            if let Some(open) = &used.open_scan {
+                used.table.close_scan(open, &versions.readers);
+            }
+        }
+    }
+
+    #[cold]
+    pub fn abort(&self, rule: Rule, place: Place, other: Ts) -> Stop {
+        Conflict::new(rule, place, self.ts(), other).into()
+    }
+
+    /// Adds the item to the read set, unless a scan's range holds it already.
+    #[inline]
+    pub fn remember(&mut self, item: &LatchedRecord, access: Access) {
+        if access == Access::Get {
+            self.table(item.table).reads.add_key(item.key);
+        }
+    }
+
+    /// Marks the whole read set as read at `ts`. `check` first sees each key in it that was written
+    /// since the transaction began, and perhaps others, with the range in which it was scanned.
+    pub fn move_reads(
+        &self,
+        versions: &VersionStore,
+        ts: Ts,
+        check: impl Fn(&mut LatchedRecord, Option<&Span>) -> Decision<()>,
+    ) -> Decision<()> {
+        let (start, forward) = (self.ts(), Direction::Forward);
+        for TableAccess { table, reads, .. } in &self.tables {
+            let revisit = |key: &Bytes, record: Option<&Arc<Record>>, span: Option<&Span>| {
+                versions.read(table, key, record, Need::Timestamps(start), |item| {
+                    check(item, span).map(|()| item.mark_read(ts))
+                })?
+            };
+            reads.keys().iter().try_for_each(|key| revisit(key, None, None))?;
+            for span in reads.ranges() {
+                table.mark_scanned(&span, ts, &versions.readers);
+                let (mut cursor, mut rest) = (Cursor::changes_after(start), span.clone());
+                while let Some(entry) = cursor.peek(table, &rest)? {
+                    if let Entry::Unsettled(key, record) = entry {
+                        revisit(key, record, Some(&span))?;
+                    }
+                    rest.skip_past(forward, entry.key().clone());
+                    if let Some(jump) = table.jump(&rest.start, forward, start) {
+                        rest.skip_to(forward, jump.to);
+                        cursor.jump();
+                    }
+                }
+            }
+        }
+        Ok(())
+    }
+
+    pub fn put_uncommitted(&mut self, item: &mut LatchedRecord, wts: Ts, value: Option<&[u8]>) {
+        if item.put_uncommitted(&self.status, wts, value.map(Bytes::from)) {
+            self.touched.extend(item.record.cloned());
+        }
+    }
+
+    /// Reads an uncommitted write. If it is another's, the transaction now commits only if that one does.
+    pub fn read_uncommitted(
+        &mut self,
+        writer: &Arc<TxnStatus>,
+        value: Option<Bytes>,
+        item: &LatchedRecord,
+    ) -> Decision<Visible> {
+        if writer.ts != self.ts() && !self.dependencies.iter().any(|(known, _)| known.ts == writer.ts) {
+            if !writer.add_dependent(&self.status, item.place()) {
+                // It has just been aborted, so this wait is over at once, and its uncommitted write gone.
+                return Err(Stop::wait(writer, Awaited::Writer, Some(item.place())));
+            }
+            self.dependencies.push((writer.clone(), item.place()));
+        }
+        Ok(Visible::Uncommitted(writer.ts, value))
+    }
+
+    pub fn await_dependencies(&self) -> Decision<()> {
+        match self.dependencies.iter().find(|(writer, _)| !writer.is_committed()) {
+            None => Ok(()),
+            Some((writer, place)) if writer.is_aborted() => {
+                Err(self.abort(Rule::Cascade, place.clone(), writer.ts))
+            }
+            Some((writer, place)) => Err(Stop::wait(writer, Awaited::Writer, Some(place.clone()))),
+        }
+    }
+}

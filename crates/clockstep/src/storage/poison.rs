@@ -1,0 +1,34 @@
+use crate::model::{Error, ErrorKind, Result, event};
+use std::sync::OnceLock;
+
+/// Remembers the first failed write or sync.
+///
+/// After one, what the disk holds is unknown: a second `fsync` can succeed although the data of the
+/// first is gone. Only recovery can find out, so nothing more is written until the next open.
+#[derive(Default)]
+pub struct Poison(OnceLock<Error>);
+
+impl Poison {
+    pub fn failure(&self) -> Option<&Error> {
+        self.0.get()
+    }
+
+    pub fn check(&self) -> Result<()> {
+        self.failure().map_or(Ok(()), |cause| {
+            let message = format!("the database refuses writes until it is reopened, because: {cause}");
+            Err(Error::new(ErrorKind::WritesRefused, message))
+        })
+    }
+
+    /// Runs `write` unless an earlier one failed, and remembers if it fails.
+    pub fn guard<T>(&self, write: impl FnOnce() -> Result<T>) -> Result<T> {
+        self.check()?;
+        write().inspect_err(|error| self.fail(error))
+    }
+
+    pub fn fail(&self, error: &Error) {
+        if self.0.set(error.clone()).is_ok() {
+            event!(error, %error, "the database refuses writes until it is reopened");
+        }
+    }
+}

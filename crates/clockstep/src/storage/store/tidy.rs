@@ -1,0 +1,118 @@
+//! The rewriting that no checkpoint asks for. Each call does one bounded step, and returns whether it did.
+
+use super::{Store, Updates};
+use crate::model::{Bytes, Horizon, Result};
+use crate::storage::catalog::Edit;
+use crate::storage::pages::{Row, Run};
+use crate::storage::tables::SavedRows;
+use crate::storage::tree::{Swept, Tree};
+use std::cmp::Reverse;
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+/// Less free space than this is not worth moving runs for.
+const SMALLEST_SLACK: u64 = 128 << 10;
+
+impl Store {
+    /// Drops the old versions whose readers have ended.
+    pub fn collect_superseded(&self, horizon: impl FnOnce() -> Horizon) -> Result<bool> {
+        let mut collectors = self.collectors.lock();
+        let (horizon, mut has_worked) = (horizon(), false);
+        for (id, collector) in collectors.iter_mut() {
+            let Some(table) = self.tables.lock().get(id).cloned() else { continue };
+            let saved = Arc::clone(&table.saved());
+            if let Some(new) = collector.step(&saved, &horizon, (&self.output, self.limits.step))? {
+                has_worked = true;
+                let was_swept = !new.superseded.is_empty();
+                table.publish(new);
+                if was_swept {
+                    break;
+                }
+            }
+        }
+        Ok(has_worked)
+    }
+
+    /// Merges the partitions that are read much, and joins those that have shrunk.
+    pub fn merge_due(&self) -> Result<bool> {
+        let _writing = self.collectors.lock();
+        let mut budget = self.limits.step;
+        self.replace_trees(Vec::new(), |tree| tree.merge_due(&self.output, &mut budget))
+    }
+
+    /// Shortens the file if more than an eighth of it is free. If checkpoints are frequent, it leaves the
+    /// space that they need.
+    pub fn shrink(&self, is_busy: bool) -> Result<bool> {
+        let _writing = self.collectors.lock();
+        let (file, step) = (&self.output.file, self.limits.step);
+        let ((used, free), spare) = (file.usage(), if is_busy { 2 * step } else { 0 });
+        let slack = (used / 8).max(SMALLEST_SLACK).max(spare);
+        file.truncate(spare)?;
+        if free <= slack {
+            return Ok(false);
+        }
+
+        let wanted_end = used + slack / 2;
+        let mut runs = Vec::new();
+        self.for_each_tree(|tree| {
+            runs.extend(tree.runs().filter(|run| run.summary.location.end() > wanted_end).cloned())
+        });
+        runs.sort_by_key(|run| Reverse(run.summary.location.end()));
+        let (mut copies, mut copied_bytes) = (BTreeMap::new(), 0);
+        for run in runs {
+            let location = &run.summary.location;
+            if copied_bytes >= step || !file.has_room_below(location.end(), location.allocated()) {
+                break;
+            }
+            copied_bytes += location.len;
+            copies.insert(location.end(), run.relocate()?);
+        }
+        let (catalog_end, catalog_bytes) = self.catalog.lock().footprint();
+        let moves_catalog =
+            copies.is_empty() && catalog_end > wanted_end && file.has_room_below(catalog_end, catalog_bytes);
+        let edits = Vec::from_iter(moves_catalog.then_some(Edit::Rewrite));
+        self.replace_trees(edits, |tree| {
+            Ok(tree.with_copies(|run: &Run| copies.get(&run.summary.location.end())))
+        })
+    }
+
+    /// Drops the entries of history that `keep` refuses, from `from` on. Returns where to go on.
+    pub(in crate::storage) fn sweep_history(
+        &self,
+        from: &[u8],
+        keep: impl FnMut(&Bytes, &Row, Option<&Bytes>) -> bool,
+    ) -> Result<Option<Bytes>> {
+        let _writing = self.collectors.lock();
+        let Swept { tree, next } =
+            self.history.load_full().sweep(&self.output, from, self.limits.step, keep)?;
+        self.publish(Updates { history: Some(tree), ..Updates::default() }, Vec::new(), |_| ()).map(|()| next)
+    }
+
+    fn for_each_tree(&self, mut visit: impl FnMut(&Tree)) {
+        visit(&self.history.load_full());
+        for table in self.all_tables() {
+            table.saved().trees().into_iter().for_each(|tree| visit(tree));
+        }
+    }
+
+    /// `replace` gives a tree with the same rows, or `None` to leave it.
+    fn replace_trees(
+        &self,
+        edits: Vec<Edit>,
+        mut replace: impl FnMut(&Tree) -> Result<Option<Arc<Tree>>>,
+    ) -> Result<bool> {
+        let mut updates = Updates { history: replace(&self.history.load_full())?, ..Updates::default() };
+        for table in self.all_tables() {
+            let saved = Arc::clone(&table.saved());
+            let (latest, superseded) = (replace(&saved.latest)?, replace(&saved.superseded)?);
+            if latest.is_some() || superseded.is_some() {
+                let mut new = SavedRows::clone(&saved);
+                (new.latest, new.superseded) =
+                    (latest.unwrap_or(new.latest), superseded.unwrap_or(new.superseded));
+                updates.tables.insert(table.id, (table, new));
+            }
+        }
+        let has_work = !edits.is_empty() || !updates.tables.is_empty() || updates.history.is_some();
+        self.publish(updates, edits, |_| ()).map(|()| has_work)
+    }
+}

@@ -1,0 +1,131 @@
+//! Adds a commit's versions, and collects those that recent commits superseded.
+
+use super::records::{Value, Version};
+use super::table::BulkCommit;
+use super::{Record, TableState, TxnStatus, VersionStore, WriteSet};
+use crate::model::{Bytes, Lsn, Ts, stripe};
+use crate::sync::{MODEL_CHECKED, MutexGuard};
+use std::sync::Arc;
+
+/// Old versions are collected soon, so that the allocator can reuse them while the processor caches them.
+/// Only the cost of the horizon spaces collections out: so many writes for each lock and reader in it.
+const WRITES_PER_HORIZON_STEP: usize = if MODEL_CHECKED { 0 } else { 2 };
+const LIST_CAPACITY: usize = if MODEL_CHECKED { 0 } else { 256 };
+
+/// The intents that a committer holds.
+#[derive(Default)]
+pub struct Intents {
+    /// Whether its write sets stand for the intents on keys that have no record. See `table/bulk.rs`.
+    pub is_bulk: bool,
+    /// For so many of its writes, in their order.
+    pub placed: usize,
+    /// Unless it is a bulk commit, there is one for each.
+    pub records: Vec<Intent>,
+}
+
+pub struct Intent {
+    pub record: Arc<Record>,
+    /// Of the key's newest write, which cannot change under the intent.
+    pub newest_wts: Ts,
+    pub value: Option<Bytes>,
+    /// About how much of the disk the write frees.
+    pub frees_bytes: usize,
+}
+
+/// The records that one stripe's threads have written.
+#[derive(Default)]
+pub(super) struct Written {
+    pub dirty: Vec<Arc<Record>>,
+    recent: Vec<Arc<Record>>,
+    /// They skip one collection, by which time the transactions that ran beside them have mostly ended.
+    due: Vec<Arc<Record>>,
+    /// How many writes to let pass before the next.
+    interval: usize,
+}
+
+/// Held from before a commit enters the log until its versions are in place. A checkpoint passes
+/// through the same locks, and so finds every commit that was logged before it.
+pub struct Installer<'a> {
+    versions: &'a VersionStore,
+    written: MutexGuard<'a, Written>,
+}
+
+impl VersionStore {
+    pub fn installer(&self) -> Installer<'_> {
+        Installer { versions: self, written: self.written.get(stripe::current()).lock() }
+    }
+}
+
+impl Record {
+    /// Takes back the owner's intent, and its uncommitted write if it has been aborted.
+    pub fn withdraw(&self, owner: &TxnStatus) {
+        let mut state = self.state.lock();
+        state.intent.take_if(|holder| holder.ts == owner.ts);
+        state.uncommitted.drop_aborted();
+    }
+}
+
+impl Installer<'_> {
+    /// Turns the caller's intent into a version.
+    #[inline]
+    pub fn install(&mut self, Intent { record, value, frees_bytes, .. }: Intent, wts: Ts, lsn: Lsn) {
+        if frees_bytes > 0 {
+            self.versions.reclaimable.add(frees_bytes as isize);
+        }
+        let mut state = record.state.lock();
+        let was_dirty = state.account(self.versions, &record.key, |state| {
+            let own = state.intent.take().and_then(|owner| state.uncommitted.remove(&owner));
+            state.chain.insert(Version {
+                wts,
+                rts: own.map_or(0, |own| own.rts),
+                value: Value::from(value),
+                lsn,
+            });
+            std::mem::replace(&mut state.dirty, true)
+        });
+        drop(state);
+        if !was_dirty {
+            self.written.dirty.push(record.clone());
+        }
+        if !self.versions.keeps_everything {
+            self.written.recent.push(record);
+        }
+    }
+
+    /// Turns the caller's bulk intent into versions. It counts for at least `least_bytes`, so that few such
+    /// commits await a checkpoint at once.
+    pub fn install_bulk(
+        &mut self,
+        table: &TableState,
+        writes: Arc<WriteSet>,
+        (wts, lsn): (Ts, Lsn),
+        least_bytes: usize,
+    ) {
+        let (charged, average) =
+            (writes.heap_size().max(least_bytes), table.stored.saved().average_row_bytes());
+        let freed: usize = writes.iter().map(|write| write.frees(average)).sum();
+        self.versions.reclaimable.add(freed.cast_signed());
+        [&self.versions.used, &self.versions.dirty].iter().for_each(|gauge| gauge.add(charged.cast_signed()));
+        table.install_bulk(BulkCommit { wts, lsn, writes, charged });
+    }
+
+    /// Best called once the committer no longer counts as a reader.
+    pub fn finish(mut self) {
+        let Written { recent, due, interval, .. } = &mut *self.written;
+        if recent.len() < *interval {
+            return;
+        }
+        let horizon = self.versions.readers.horizon();
+        *interval = WRITES_PER_HORIZON_STEP * (self.versions.readers.stripes_used() + horizon.open().len());
+        std::mem::swap(recent, due);
+        // What a large commit superseded is too much to keep waiting.
+        if due.len() > LIST_CAPACITY + *interval {
+            recent.append(due);
+            due.shrink_to(LIST_CAPACITY);
+        }
+        for record in recent.drain(..) {
+            record.state.lock().account(self.versions, &record.key, |state| state.chain.prune(&horizon));
+        }
+        recent.shrink_to(LIST_CAPACITY);
+    }
+}

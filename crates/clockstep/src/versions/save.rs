@@ -1,0 +1,248 @@
+//! Memory's side of a checkpoint: hands over the versions up to a place in the log, then lets go of them.
+//!
+//! Handing over changes nothing here, so until [`VersionStore::release`] every reader finds what it did before.
+
+use super::records::{RecordState, Value, prefetch};
+use super::table::BulkCommit;
+use super::{Record, TableState, VersionStore};
+use crate::model::{Bytes, Direction, Horizon, Lsn, Result, Span, Ts, stripe};
+use crate::storage::{Batch, Change, Row};
+use smallvec::SmallVec;
+use std::ops::Range;
+use std::sync::Arc;
+
+/// The records of one checkpoint, by table and key. They stay dirty until they are released.
+pub struct DirtyRecords(Vec<Arc<Record>>);
+
+/// The clean records that a checkpoint could not evict or did not want to, to be looked at again. In a database
+/// without files, these are only the ones with a delete or old versions.
+#[derive(Default)]
+pub struct Retained {
+    records: Vec<Arc<Record>>,
+    /// The readers that were open at the last look.
+    kept_for: Vec<Ts>,
+}
+
+/// What one release goes by.
+struct Release<'a> {
+    horizon: &'a Horizon,
+    /// The log is saved up to here.
+    saved: Lsn,
+    /// How many more bytes of records may stay because they are in use.
+    room: usize,
+    /// That of the last record, whose epoch has begun.
+    table: Option<Arc<TableState>>,
+}
+
+impl VersionStore {
+    /// After this, every commit that was in the log before is installed.
+    pub fn take_dirty(&self) -> DirtyRecords {
+        let mut records = Vec::new();
+        for written in self.written.iter() {
+            let taken = std::mem::take(&mut written.lock().dirty);
+            records.extend(taken);
+        }
+        sort(&mut records);
+        DirtyRecords(records)
+    }
+
+    /// Saves the commits whose place in the log is after the start of `log`, up to and including its end.
+    pub fn save(&self, dirty: &DirtyRecords, log: Range<Lsn>, batch: &mut Batch) -> Result<()> {
+        for table in self.tables() {
+            let rest = &dirty.0[dirty.0.partition_point(|record| record.table < table.id)..];
+            let records = &rest[..rest.partition_point(|record| record.table == table.id)];
+            let recorded = records.iter().enumerate().filter_map(|(position, record)| {
+                prefetch::ahead(&records[position..]);
+                unsaved_versions(record, &log)
+            });
+            match &table.bulk_commits_through(log.end)[..] {
+                [] => batch.save(&table.stored, recorded)?,
+                commits => batch.save(&table.stored, with_bulk(recorded, commits))?,
+            }
+        }
+        Ok(())
+    }
+
+    /// Ends a checkpoint that has saved the log up to `saved`. Records that are in use may keep `room` bytes.
+    pub fn release(&self, dirty: DirtyRecords, saved: Lsn, room: usize, retained: &mut Retained) {
+        // These first: once a record is gone, its key must not fall back on an older bulk commit.
+        for table in self.tables() {
+            self.uncharge(table.drop_bulk_commits_through(saved));
+        }
+        let horizon = self.readers.horizon();
+        let mut release = Release { horizon: &horizon, saved, room, table: None };
+        self.revisit(retained, &mut release);
+        let (mut still_dirty, mut records) = (Vec::new(), dirty.0.into_iter());
+        while let Some(record) = records.next() {
+            prefetch::ahead(records.as_slice());
+            if let Some(near) = records.as_slice().get(prefetch::DISTANCE) {
+                self.records.locate(near.table, &near.key);
+            }
+            let mut state = record.state.lock();
+            state.account(self, &record.key, |state| {
+                state.chain.prune(&horizon);
+                state.dirty =
+                    !state.evicted && state.chain.versions().iter().any(|version| version.lsn > saved);
+            });
+            let (is_dirty, stays) = (state.dirty, self.tidy(&record, &mut state, &mut release));
+            drop(state);
+            match (is_dirty, stays) {
+                (true, _) => still_dirty.push(record),
+                (false, true) => retained.records.push(record),
+                (false, false) => {}
+            }
+        }
+        self.written.get(stripe::current()).lock().dirty.append(&mut still_dirty);
+    }
+
+    /// In a database without files, collects what the readers that have ended since the last look were keeping.
+    pub fn collect_retained(&self, retained: &mut Retained, horizon: &Horizon) {
+        let ended = |ts: &Ts| horizon.open().binary_search(ts).is_err();
+        if !self.has_files && (retained.kept_for.is_empty() || retained.kept_for.iter().any(ended)) {
+            self.revisit(retained, &mut Release { horizon, saved: 0, room: 0, table: None });
+        }
+    }
+
+    fn revisit(&self, retained: &mut Retained, release: &mut Release) {
+        let mut records = std::mem::take(&mut retained.records).into_iter();
+        while let Some(record) = records.next() {
+            prefetch::ahead(records.as_slice());
+            let mut state = record.state.lock();
+            // One that is dirty is on that list.
+            let stays = !state.dirty && self.tidy(&record, &mut state, release);
+            drop(state);
+            retained.records.extend(stays.then_some(record));
+        }
+        retained.kept_for = release.horizon.open().to_vec();
+    }
+
+    /// Drops what the record no longer needs, and evicts it if it can. Returns whether to look at it again.
+    fn tidy(&self, record: &Record, state: &mut RecordState, release: &mut Release) -> bool {
+        if state.evicted {
+            return false;
+        }
+        let is_being_written = state.is_being_written();
+        if state.chain.versions().len() > 1 {
+            state.account(self, &record.key, |state| {
+                state.chain.prune(release.horizon);
+                if self.has_files && !is_being_written {
+                    state.chain.trim_saved(release.saved);
+                }
+            });
+        }
+        if state.dirty || is_being_written {
+            return true;
+        }
+        if self.has_files {
+            if std::mem::take(&mut state.referenced) && state.charged <= release.room {
+                release.room -= state.charged;
+                return true;
+            }
+        } else {
+            match state.chain.versions() {
+                [only] if only.value != Value::Absent => return false,
+                // Everyone sees it as absent, which is how it would be loaded again.
+                [only] if only.wts <= release.horizon.oldest() => {}
+                [] => {}
+                _ => return true,
+            }
+        }
+        if release.table.as_ref().is_none_or(|table| table.id != record.table) {
+            release.table = self.table(record.table).inspect(|table| table.begin_epoch());
+        }
+        self.evict(release.table.as_deref(), record, state);
+        false
+    }
+
+    fn evict(&self, table: Option<&TableState>, record: &Record, state: &mut RecordState) {
+        // Before it leaves the map, or this could unindex the key's next record.
+        if let Some(table) = table.filter(|_| state.indexed) {
+            table.unindex(&record.key);
+        }
+        self.records.remove(record, state.rts, &self.readers);
+        state.account(self, &record.key, |state| {
+            state.evicted = true;
+            state.chain = Default::default();
+        });
+    }
+
+    fn uncharge(&self, bytes: usize) {
+        if bytes > 0 {
+            [&self.used, &self.dirty].iter().for_each(|gauge| gauge.add(-bytes.cast_signed()));
+        }
+    }
+
+    /// Frees a table that nobody can read any more, saved or not.
+    pub fn remove_table(&self, table: &TableState) {
+        self.tables.write().remove(&table.id);
+        self.uncharge(table.drop_bulk_commits_through(Lsn::MAX));
+        let mut records = Vec::new();
+        table.records_in(&Span::all(), Direction::Forward, usize::MAX, |_, record| {
+            records.push(record.clone())
+        });
+        for record in records {
+            let mut state = record.state.lock();
+            if !state.evicted {
+                self.evict(Some(table), &record, &mut state);
+            }
+        }
+    }
+}
+
+/// With the versions above them that were saved before, if a commit came in below those.
+fn unsaved_versions(record: &Record, log: &Range<Lsn>) -> Option<Change> {
+    let state = record.state.lock();
+    let oldest = state
+        .chain
+        .versions()
+        .iter()
+        .position(|version| version.lsn > log.start && version.lsn <= log.end)?;
+    let versions = state.chain.versions()[oldest..].iter().rev().filter(|version| version.lsn <= log.end);
+    let rows = versions.map(|version| Row { wts: version.wts, value: version.value.bytes() });
+    Some(Change { key: record.key.clone(), versions: rows.collect() })
+}
+
+/// Merges the rows of bulk commits into the changes from records.
+fn with_bulk(recorded: impl Iterator<Item = Change>, commits: &[BulkCommit]) -> impl Iterator<Item = Change> {
+    let mut recorded = recorded.peekable();
+    let mut bulk = Vec::from_iter(commits.iter().map(|commit| (commit.wts, commit.writes.iter().peekable())));
+    std::iter::from_fn(move || {
+        let keys = bulk.iter_mut().filter_map(|(_, writes)| Some(writes.peek()?.key));
+        let key = Bytes::from(keys.chain(recorded.peek().map(|change| &*change.key)).min()?);
+        let mut versions =
+            recorded.next_if(|change| change.key == key).map_or_else(SmallVec::new, |change| change.versions);
+        for (wts, writes) in &mut bulk {
+            let write = writes.next_if(|write| key == write.key);
+            // A record that the key had then has the version too.
+            if let (Some(write), Err(position)) =
+                (write, versions.binary_search_by(|row| Ts::cmp(wts, &row.wts)))
+            {
+                versions.insert(position, Row { wts: *wts, value: write.owned_value() });
+            }
+        }
+        Some(Change { key, versions })
+    })
+}
+
+/// By table and key. The first bytes are sorted beside the pointer, which saves a cache miss for
+/// most comparisons.
+fn sort(records: &mut Vec<Arc<Record>>) {
+    let head = |record: &Record| {
+        let mut head = [0; 16];
+        let shown = record.key.len().min(12);
+        head[..4].copy_from_slice(&record.table.to_be_bytes());
+        head[4..4 + shown].copy_from_slice(&record.key[..shown]);
+        let head = u128::from_be_bytes(head);
+        ((head >> 64) as u64, head as u64)
+    };
+    let (mut keyed, mut unkeyed) = (Vec::with_capacity(records.len()), records.drain(..));
+    while let Some(record) = unkeyed.next() {
+        if let Some(later) = unkeyed.as_slice().get(prefetch::DISTANCE) {
+            prefetch::record(later);
+        }
+        keyed.push((head(&record), record));
+    }
+    drop(unkeyed);
+    keyed.sort_unstable_by(|a, b| a.0.cmp(&b.0).then_with(|| a.1.key.cmp(&b.1.key)));
+    records.extend(keyed.into_iter().map(|(_, record)| record));
+}

@@ -1,0 +1,239 @@
+//! A table's part of memory: the order of its records, and what is known of its ranges.
+
+mod bulk;
+mod cursor;
+mod deleted;
+mod range_marks;
+mod scan_marks;
+
+pub(super) use bulk::BulkCommit;
+pub use cursor::{Cursor, Entry};
+pub use range_marks::RangeMarks;
+pub use scan_marks::OpenScan;
+
+use super::records::prefetch;
+use super::{ActiveReaders, Record};
+use crate::model::{Bytes, Direction, Error, ErrorKind, Place, Result, Span, TableId, Ts};
+use crate::storage::StoredTable;
+use crate::sync::{AtomicBool, AtomicU64, Mutex, RwLock};
+use bulk::Bulk;
+use crossbeam_utils::CachePadded;
+use deleted::DeletedRanges;
+use scan_marks::ScanMarks;
+use std::collections::BTreeMap;
+use std::sync::Arc;
+use std::sync::atomic::Ordering::SeqCst;
+
+pub struct TableState {
+    pub id: TableId,
+    pub name: Arc<str>,
+    /// Of its keys and values. Empty for plain bytes.
+    pub types: Box<str>,
+    /// It stays empty in a database without files.
+    pub stored: Arc<StoredTable>,
+    /// `Ts::MAX` while it exists.
+    dropped_at: AtomicU64,
+    /// Its commits go to the change feed.
+    pub followed: AtomicBool,
+    /// Rises before any key's newest version can leave the records, or come to be without one. So whoever has
+    /// found no record twice in one epoch has missed no commit.
+    epoch: AtomicU64,
+    // These three spare readers the locks.
+    has_records: AtomicBool,
+    has_bulk: AtomicBool,
+    has_had_deleted_ranges: AtomicBool,
+    bulk: RwLock<Bulk>,
+    /// The records that have been written. A scan merges them with the saved rows.
+    ordered: CachePadded<RwLock<BTreeMap<Bytes, Arc<Record>>>>,
+    /// Rises when a key comes into the way of scans, so that a scan can tell that it may have missed one.
+    insertions: CachePadded<AtomicU64>,
+    ranges: CachePadded<Mutex<Ranges>>,
+}
+
+/// Under one lock, since a writer deals with both at once.
+#[derive(Default)]
+struct Ranges {
+    scanned: ScanMarks,
+    deleted: DeletedRanges,
+}
+
+impl TableState {
+    pub fn new(stored: Arc<StoredTable>, name: &str, types: &str) -> Arc<Self> {
+        Arc::new(Self {
+            id: stored.id,
+            name: name.into(),
+            types: types.into(),
+            stored,
+            dropped_at: AtomicU64::new(Ts::MAX),
+            followed: AtomicBool::new(false),
+            epoch: AtomicU64::new(0),
+            has_records: AtomicBool::new(false),
+            has_bulk: AtomicBool::new(false),
+            has_had_deleted_ranges: AtomicBool::new(false),
+            bulk: RwLock::default(),
+            ordered: Default::default(),
+            insertions: Default::default(),
+            ranges: Default::default(),
+        })
+    }
+
+    /// One that has no saved rows, and will get none.
+    pub fn in_memory(id: TableId, name: &str, types: &str) -> Arc<Self> {
+        Self::new(StoredTable::new(id, Arc::default(), 0), name, types)
+    }
+
+    pub fn place(&self, key: &Bytes) -> Place {
+        Place { table: self.name.clone(), key: Some(key.clone()), range: None }
+    }
+
+    pub fn range_place(&self, span: &Span) -> Place {
+        Place { table: self.name.clone(), key: None, range: Some(span.clone()) }
+    }
+
+    pub fn dropped_at(&self) -> Option<Ts> {
+        Some(self.dropped_at.load(SeqCst)).filter(|&ts| ts != Ts::MAX)
+    }
+
+    pub fn set_dropped_at(&self, ts: Ts) {
+        self.dropped_at.store(ts, SeqCst);
+    }
+
+    /// Those who began before a drop can still read the table.
+    #[inline]
+    pub fn check_readable(&self, ts: Ts) -> Result<()> {
+        if self.dropped_at().is_some_and(|dropped| dropped < ts) {
+            return Err(Error::new(
+                ErrorKind::TableDropped,
+                format!("table {:?} has been dropped", self.name),
+            ));
+        }
+        Ok(())
+    }
+
+    pub fn check_writable(&self) -> Result<()> {
+        self.check_readable(Ts::MAX)
+    }
+
+    /// For what was read from history, which a drop deletes without waiting for readers.
+    pub fn unless_dropped<T>(&self, read: Result<T>) -> Result<T> {
+        self.check_writable().and(read)
+    }
+
+    #[inline]
+    pub fn epoch(&self) -> u64 {
+        self.epoch.load(SeqCst)
+    }
+
+    /// Must come between saving versions and evicting their records.
+    pub(super) fn begin_epoch(&self) {
+        self.epoch.fetch_add(1, SeqCst);
+    }
+
+    #[inline]
+    pub fn insertions(&self) -> u64 {
+        self.insertions.load(SeqCst)
+    }
+
+    /// Whether any key has a record in the ordered index.
+    #[inline]
+    pub(super) fn has_records(&self) -> bool {
+        self.has_records.load(SeqCst)
+    }
+
+    /// Returns the largest timestamp that scanned over the key.
+    ///
+    /// A writer inserts, then reads the marks; a scan marks, then looks for insertions. So at least
+    /// one of them notices the other.
+    pub(super) fn index(&self, record: &Arc<Record>) -> Ts {
+        let mut ordered = self.ordered.write();
+        if ordered.is_empty() {
+            self.has_records.store(true, SeqCst);
+        }
+        ordered.insert(record.key.clone(), record.clone());
+        drop(ordered);
+        self.note_insertion(&record.key)
+    }
+
+    /// The same for an indexed key that may be deleted, which scans may therefore have jumped over.
+    #[inline]
+    pub(super) fn revive(&self, key: &[u8]) -> Ts {
+        if self.has_had_deleted_ranges.load(SeqCst) {
+            return self.note_insertion(key);
+        }
+        self.insertions.fetch_add(1, SeqCst);
+        0
+    }
+
+    fn note_insertion(&self, key: &[u8]) -> Ts {
+        self.insertions.fetch_add(1, SeqCst);
+        let mut ranges = self.ranges.lock();
+        ranges.deleted.note_write(key);
+        ranges.scanned.get(key)
+    }
+
+    pub(super) fn unindex(&self, key: &Bytes) {
+        let mut ordered = self.ordered.write();
+        ordered.remove(key);
+        if ordered.is_empty() {
+            self.has_records.store(false, SeqCst);
+        }
+    }
+
+    /// Gives `take` the first `count` indexed records that a scan of `span` meets.
+    #[inline]
+    pub(super) fn records_in(
+        &self,
+        span: &Span,
+        direction: Direction,
+        count: usize,
+        mut take: impl FnMut(&Bytes, &Arc<Record>),
+    ) {
+        let Some(bounds) = span.key_bounds().filter(|_| self.has_records()) else { return };
+        let ordered = self.ordered.read();
+        let mut found = ordered.range::<Bytes, _>(bounds);
+        let records = std::iter::from_fn(|| direction.next(&mut found)).take(count);
+        let records =
+            smallvec::SmallVec::<[_; 16]>::from_iter(records.inspect(|(_, record)| prefetch::record(record)));
+        records.into_iter().for_each(|(key, record)| take(key, record));
+    }
+
+    pub(super) fn scanned_at(&self, key: &[u8]) -> Ts {
+        self.ranges.lock().scanned.get(key)
+    }
+
+    /// Notes that every key in the span that scans do not meet was read at `ts`.
+    pub fn mark_scanned(&self, span: &Span, ts: Ts, readers: &ActiveReaders) {
+        self.ranges.lock().scanned.raise(span, ts, readers);
+    }
+
+    /// The same for a transaction that keeps its latest range in `open`, until it [closes](Self::close_scan) that.
+    #[inline]
+    pub fn mark_scanning(
+        &self,
+        open: &mut Option<Arc<OpenScan>>,
+        span: &Span,
+        ts: Ts,
+        readers: &ActiveReaders,
+    ) {
+        if !open.as_ref().is_some_and(|open| open.extend(span)) {
+            let scanned = &mut self.ranges.lock().scanned;
+            if let Some(earlier) = open.replace(scanned.open(span, ts)) {
+                scanned.close(&earlier, readers);
+            }
+        }
+    }
+
+    pub fn close_scan(&self, open: &Arc<OpenScan>, readers: &ActiveReaders) {
+        self.ranges.lock().scanned.close(open, readers);
+    }
+
+    pub fn forget_scans_through(&self, oldest_writer: Ts) {
+        self.ranges.lock().scanned.forget_through(oldest_writer);
+    }
+
+    /// Frees what a lingering handle would otherwise keep.
+    pub(super) fn clear(&self) {
+        self.ordered.write().clear();
+        self.drop_bulk_commits_through(u64::MAX);
+    }
+}

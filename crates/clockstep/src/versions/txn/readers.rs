@@ -1,0 +1,116 @@
+//! The open transactions and snapshots, by timestamp.
+
+use super::TxnStatus;
+use crate::model::stripe::{self, Striped};
+use crate::model::{Clock, Horizon, Result, Ts};
+use crate::sync::{AtomicU64, Mutex, MutexGuard};
+use std::sync::Arc;
+use std::sync::atomic::Ordering::SeqCst;
+use std::time::Instant;
+
+pub struct ActiveReaders {
+    pub clock: Clock,
+    /// Each ascending.
+    open: Striped<Mutex<Vec<Reader>>>,
+    /// A bit for each stripe that has ever had a reader. It is set before that takes its timestamp.
+    stripes_used: AtomicU64,
+}
+
+struct Reader {
+    ts: Ts,
+    /// `None` under a stepper.
+    began: Option<Instant>,
+    /// If it may write.
+    writer: Option<Arc<TxnStatus>>,
+}
+
+/// Keeps the versions at `ts` alive until it is handed back.
+#[must_use]
+pub struct ReaderRegistration {
+    pub ts: Ts,
+    stripe: usize,
+}
+
+impl ActiveReaders {
+    pub fn new(clock: Clock) -> Self {
+        Self { clock, open: Striped::default(), stripes_used: AtomicU64::new(0) }
+    }
+
+    /// Takes a fresh timestamp.
+    #[cfg(any(test, feature = "stage"))]
+    pub fn enter(&self) -> Result<ReaderRegistration> {
+        self.enter_with(None, |_| None)
+    }
+
+    /// `writer` is given the timestamp.
+    #[inline]
+    pub fn enter_with(
+        &self,
+        began: Option<Instant>,
+        writer: impl FnOnce(Ts) -> Option<Arc<TxnStatus>>,
+    ) -> Result<ReaderRegistration> {
+        let stripe = stripe::current();
+        let mut open = self.lock_to_enter(stripe);
+        // Taken under the lock: a horizon either lists it, or is older than it.
+        let ts = self.clock.next()?;
+        open.push(Reader { ts, began, writer: writer(ts) });
+        Ok(ReaderRegistration { ts, stripe })
+    }
+
+    #[inline]
+    fn lock_to_enter(&self, stripe: usize) -> MutexGuard<'_, Vec<Reader>> {
+        if self.stripes_used.load(SeqCst) & 1 << stripe == 0 {
+            self.stripes_used.fetch_or(1 << stripe, SeqCst);
+        }
+        self.open.get(stripe).lock()
+    }
+
+    /// How many locks it takes to find the horizon.
+    pub fn stripes_used(&self) -> usize {
+        self.stripes_used.load(SeqCst).count_ones() as usize
+    }
+
+    #[cfg(feature = "stage")]
+    pub fn enter_at(&self, ts: Ts) -> ReaderRegistration {
+        let mut open = self.lock_to_enter(0);
+        let position = open.partition_point(|older| older.ts < ts);
+        open.insert(position, Reader { ts, began: None, writer: None });
+        ReaderRegistration { ts, stripe: 0 }
+    }
+
+    /// Does nothing the second time.
+    pub fn leave(&self, registration: &ReaderRegistration) {
+        let mut open = self.open.get(registration.stripe).lock();
+        if let Ok(position) = open.binary_search_by_key(&registration.ts, |reader| reader.ts) {
+            open.remove(position);
+        }
+    }
+
+    fn collect<T>(&self, mut pick: impl FnMut(&Reader) -> Option<T>) -> Vec<T> {
+        let (mut picked, used) = (Vec::new(), self.stripes_used.load(SeqCst));
+        for (_, stripe) in self.open.iter().enumerate().filter(|(stripe, _)| used & 1 << stripe != 0) {
+            picked.extend(stripe.lock().iter().filter_map(&mut pick));
+        }
+        picked
+    }
+
+    pub fn horizon(&self) -> Horizon {
+        let (taken_at, mut oldest_writer) = (self.clock.last(), Ts::MAX);
+        let open = self.collect(|reader| {
+            if reader.writer.is_some() {
+                oldest_writer = oldest_writer.min(reader.ts);
+            }
+            Some(reader.ts)
+        });
+        Horizon::new(open, taken_at).with_oldest_writer(oldest_writer)
+    }
+
+    pub fn writers(&self) -> Vec<Arc<TxnStatus>> {
+        self.collect(|reader| reader.writer.clone())
+    }
+
+    /// Among the users' own, with when it began.
+    pub fn oldest(&self) -> Option<(Ts, Instant)> {
+        self.collect(|reader| Some((reader.ts, reader.began?))).into_iter().min()
+    }
+}
