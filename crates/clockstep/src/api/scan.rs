@@ -93,7 +93,7 @@ impl<K: Key, V: Value> Scan<K, V> {
         Self { walk: Walk::new(source, table, span), types: PhantomData }
     }
 
-    #[inline]
+    #[inline(always)]
     fn advance(&mut self, direction: Direction) -> Option<Result<(K, V)>> {
         // Rows are slow to move, so this path wraps and unwraps nothing.
         if let Position::Snapshot(scan) = &mut self.walk.position

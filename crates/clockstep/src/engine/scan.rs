@@ -10,6 +10,8 @@ use std::sync::Arc;
 
 /// A scan that steps over this many deleted keys in a row makes sure that later ones can jump over them.
 const DELETES_WORTH_A_JUMP: usize = if MODEL_CHECKED { 1 } else { 8 };
+/// After so many saved rows in a row, a scan that protects ranges takes the rest of their page.
+const ROWS_BEFORE_TAKING_A_PAGE: usize = if MODEL_CHECKED { 1 } else { 2 };
 /// Slow steps are reported so many at a time.
 const SLOW_STEPS_PER_REPORT: usize = 64;
 
@@ -46,6 +48,10 @@ pub struct ScanState {
     pub(super) rest: Span,
     cursors: [Option<Box<Cursor>>; 2],
     slow_steps: usize,
+    /// For a scanner that protects ranges: saved rows that this direction's cursor has passed, and `rest` has not.
+    ahead: Option<(Direction, PageRows)>,
+    /// How many saved rows it has returned since the last key that was anything else.
+    streak: usize,
     /// Whether the last step has passed a delete of the scanner's own.
     pub(super) has_passed_own_delete: bool,
 }
@@ -60,7 +66,15 @@ enum Next {
 impl ScanState {
     #[inline]
     pub fn new(table: Arc<TableState>, span: Span) -> Self {
-        Self { table, rest: span, cursors: [None, None], slow_steps: 0, has_passed_own_delete: false }
+        Self {
+            table,
+            rest: span,
+            cursors: [None, None],
+            slow_steps: 0,
+            ahead: None,
+            streak: 0,
+            has_passed_own_delete: false,
+        }
     }
 
     /// Takes the saved rows that come next in one page, for a reader that protects nothing.
@@ -68,16 +82,56 @@ impl ScanState {
     pub(super) fn take_rows(&mut self, ts: Ts, direction: Direction) -> Result<Option<PageRows>> {
         let cursor =
             self.cursors[direction as usize].get_or_insert_with(|| Box::new(Cursor::new(direction, ts)));
-        let is_at_row = matches!(cursor.peek(&self.table, &self.rest)?, Some(Entry::Row(..)));
-        Ok(if is_at_row { cursor.take_rows(&mut self.rest) } else { None })
+        let rows = cursor.take_rows(&self.table, &self.rest)?;
+        Ok(rows.inspect(|rows| self.rest.skip_past(direction, rows.last_key(direction))))
     }
 
     /// Skips a part that is known to hold no row for the scanner, and is protected.
     pub(super) fn skip_to(&mut self, direction: Direction, edge: Edge) {
+        self.drop_rows_ahead();
         self.rest.skip_to(direction, edge);
         if let Some(cursor) = &mut self.cursors[direction as usize] {
             cursor.jump();
         }
+    }
+
+    fn drop_rows_ahead(&mut self) {
+        if let Some((direction, _)) = self.ahead.take()
+            && let Some(cursor) = &mut self.cursors[direction as usize]
+        {
+            cursor.jump();
+            self.streak = 0;
+        }
+    }
+
+    /// The next of the rows ahead, unless something has come into its way. It is protected like any other.
+    #[inline]
+    fn next_ahead(
+        &mut self,
+        engine: &Engine,
+        scanner: &mut impl Scanner,
+        direction: Direction,
+    ) -> Decision<Option<(Bytes, Bytes)>> {
+        let (Some((way, rows)), Some(cursor)) = (&mut self.ahead, &self.cursors[direction as usize]) else {
+            return Ok(None);
+        };
+        if *way != direction {
+            return Ok(None);
+        }
+        let Some((key, value)) = rows.next(direction) else {
+            self.ahead = None;
+            return Ok(None);
+        };
+        let span = self.rest.up_to(direction, direction.after(key.clone()));
+        if scanner.first_own_write(&self.table, &span, direction).is_some() {
+            return Ok(None);
+        }
+        scanner.protect(engine, &Stride { table: &self.table, span: &span, key: Some(&key) })?;
+        if cursor.is_behind(&self.table) {
+            return Ok(None);
+        }
+        self.rest.skip_to(direction, if direction == Direction::Forward { span.end } else { span.start });
+        Ok(Some((key, value)))
     }
 
     /// The next row. After a wait it goes on where it stopped.
@@ -89,26 +143,49 @@ impl ScanState {
         direction: Direction,
     ) -> Decision<Option<(Bytes, Bytes)>> {
         self.has_passed_own_delete = false;
-        // The first of the deleted keys on the way, the last, and their number.
-        let mut deleted: Option<(Bytes, Bytes, usize)> = None;
+        match self.next_ahead(engine, scanner, direction) {
+            Ok(None) => self.drop_rows_ahead(),
+            outcome => return outcome.inspect_err(|_| self.drop_rows_ahead()),
+        }
+        self.step_slowly(engine, scanner, direction)
+    }
+
+    fn step_slowly(
+        &mut self,
+        engine: &Engine,
+        scanner: &mut impl Scanner,
+        direction: Direction,
+    ) -> Decision<Option<(Bytes, Bytes)>> {
+        let from = self.rest.near(direction).clone();
+        if self.cursors[direction as usize].is_none() {
+            self.jump(engine, scanner, direction)?;
+        }
+        // The last of the deleted keys on the way, and their number.
+        let mut deleted: Option<(Bytes, usize)> = None;
         let row = loop {
             match self.next_key(engine, scanner, direction)? {
                 Next::Row(key, value) => break Some((key, value)),
                 Next::End => break None,
                 Next::DeletedByScanner => self.has_passed_own_delete = true,
                 Next::Deleted(key) => {
-                    let (_, last, count) = deleted.get_or_insert_with(|| (key.clone(), Bytes::default(), 0));
-                    (*last, *count) = (key, *count + 1);
+                    deleted = Some((key, deleted.map_or(1, |(_, count)| count + 1)));
                     self.jump(engine, scanner, direction)?;
                 }
             }
         };
-        if let Some((first, last, DELETES_WORTH_A_JUMP..)) = deleted
+        if let Some((last, DELETES_WORTH_A_JUMP..)) = deleted
             && !engine.versions.keeps_everything
         {
-            let span = Span::crossed(direction, direction.before(first), direction.after(last));
+            let span = Span::crossed(direction, from, direction.after(last));
             // The row is the scanner's whatever happens here, and a fault of the disk will show again.
             let _ = self.table.learn_deleted(&engine.versions, &span, direction);
+        }
+        if self.streak >= ROWS_BEFORE_TAKING_A_PAGE && scanner.protects_ranges() && row.is_some() {
+            // As above, an error will show again, when the row in question is asked for.
+            let cursor = self.cursors[direction as usize].as_mut();
+            self.ahead = cursor
+                .and_then(|cursor| cursor.take_rows(&self.table, &self.rest).ok()?)
+                .map(|rows| (direction, rows));
         }
         if self.slow_steps >= SLOW_STEPS_PER_REPORT {
             engine.checkpoints.note_slow_steps(engine, std::mem::take(&mut self.slow_steps));
@@ -163,6 +240,7 @@ impl ScanState {
         } else {
             cursor.peek(table, rest)?
         };
+        self.streak = if matches!(entry, Some(Entry::Row(..))) { self.streak + 1 } else { 0 };
         let order =
             entry.as_ref().zip(own.as_ref()).map(|(entry, (own, _))| direction.order(entry.key(), own));
         let (key, value) = match (entry, own) {
@@ -183,7 +261,7 @@ impl ScanState {
             (Some(Entry::Row(key, row)), _) => (key, row.value()?),
             (Some(Entry::Tombstone(key)), _) => (key, None),
             (Some(Entry::Unsettled(key, record)), _) => {
-                self.slow_steps += 1;
+                self.slow_steps += 1 + table.bulk_commits();
                 (key, scanner.read(engine, table, key, record)?)
             }
             (None, Some(_)) => unreachable!("a write of the scanner's own has no order against nothing"),

@@ -17,30 +17,46 @@ pub struct Bytes(Held);
 /// Most keys fit, and then cost no allocation and no cache miss of their own.
 const INLINE: usize = 24;
 
-/// With a tag of one byte, each move would copy at odd offsets, which stalls the processor.
 #[derive(Clone)]
-#[repr(u32)]
 enum Held {
-    Inline(u32, [u8; INLINE]),
-    /// The range of the buffer that it stands for.
+    Inline(Len, [u8; INLINE]),
+    /// The buffer, without so many bytes at its start and at its end.
     Shared {
-        start: u32,
         buffer: Arc<[u8]>,
-        end: usize,
+        start: u32,
+        end: u32,
     },
 }
+
+/// The length of inline bytes. Its other values tell the variants of `Held` apart, and those of an `Option` or a
+/// `Result` around it. With a tag of less than a word, each move would copy at odd offsets, which stalls the
+/// processor.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+#[repr(usize)]
+#[rustfmt::skip]
+enum Len { L0, L1, L2, L3, L4, L5, L6, L7, L8, L9, L10, L11, L12, L13, L14, L15, L16, L17, L18, L19, L20, L21, L22, L23, L24 }
+
+#[rustfmt::skip]
+const LENS: [Len; INLINE + 1] = {
+    use Len::*;
+    [L0, L1, L2, L3, L4, L5, L6, L7, L8, L9, L10, L11, L12, L13, L14, L15, L16, L17, L18, L19, L20, L21, L22, L23, L24]
+};
 
 /// `MASKS[INLINE - n..]` starts with `n` bytes of ones.
 const MASKS: [[u8; INLINE]; 2] = [[0xFF; INLINE], [0; INLINE]];
 
 impl Bytes {
-    /// Shares a part of `buffer`, which starts within its first 4 GiB.
+    /// Shares a part of `buffer`, which is shorter than 4 GiB.
     #[inline(always)]
     pub(crate) fn slice(buffer: &Arc<[u8]>, range: Range<usize>) -> Self {
         if range.len() <= INLINE {
             return buffer[range].into();
         }
-        Self(Held::Shared { start: range.start as u32, buffer: buffer.clone(), end: range.end })
+        Self(Held::Shared {
+            start: range.start as u32,
+            buffer: buffer.clone(),
+            end: (buffer.len() - range.end) as u32,
+        })
     }
 
     /// Joins two parts of `buffer`, of which the prefix comes first there too.
@@ -54,8 +70,13 @@ impl Bytes {
         {
             let ones = |count: usize| &MASKS.as_flattened()[INLINE - count..][..INLINE];
             let (in_prefix, in_key) = (ones(prefix.len()), ones(len));
-            let byte = |at: usize| head[at] & in_prefix[at] | tail[at] & in_key[at] & !in_prefix[at];
-            return Self(Held::Inline(len as u32, std::array::from_fn(byte)));
+            let mut inline = [0; INLINE];
+            for (number, joined) in inline.as_chunks_mut().0.iter_mut().enumerate() {
+                let word = |bytes: &[u8]| u64::from_ne_bytes(bytes.as_chunks().0[number]);
+                let in_suffix = word(in_key) & !word(in_prefix);
+                *joined = (word(head) & word(in_prefix) | word(tail) & in_suffix).to_ne_bytes();
+            }
+            return Self(Held::Inline(LENS[len], inline));
         }
         Self::concat(&buffer[prefix], &buffer[suffix])
     }
@@ -90,7 +111,7 @@ impl Bytes {
 
 impl Default for Bytes {
     fn default() -> Self {
-        Self(Held::Inline(0, [0; INLINE]))
+        Self(Held::Inline(Len::L0, [0; INLINE]))
     }
 }
 
@@ -101,7 +122,7 @@ impl Deref for Bytes {
     fn deref(&self) -> &[u8] {
         match &self.0 {
             Held::Inline(len, bytes) => &bytes[..*len as usize],
-            Held::Shared { start, buffer, end } => &buffer[*start as usize..*end],
+            Held::Shared { buffer, start, end } => &buffer[*start as usize..buffer.len() - *end as usize],
         }
     }
 }
@@ -125,13 +146,13 @@ impl From<&[u8]> for Bytes {
     #[inline(always)]
     fn from(bytes: &[u8]) -> Self {
         if bytes.len() > INLINE {
-            return Self(Held::Shared { start: 0, buffer: bytes.into(), end: bytes.len() });
+            return Self(Held::Shared { start: 0, buffer: bytes.into(), end: 0 });
         }
         let mut inline = [0; INLINE];
         for (number, word) in inline.as_chunks_mut().0.iter_mut().enumerate() {
             *word = word_at(bytes, 8 * number).to_le_bytes();
         }
-        Self(Held::Inline(bytes.len() as u32, inline))
+        Self(Held::Inline(LENS[bytes.len()], inline))
     }
 }
 
@@ -158,22 +179,28 @@ impl<T: AsRef<[u8]> + ?Sized> PartialEq<T> for Bytes {
 impl Eq for Bytes {}
 
 impl Ord for Bytes {
-    #[inline]
+    #[inline(always)]
     fn cmp(&self, other: &Self) -> Ordering {
         // Whole words are quicker than a call of `memcmp`. The padding is zeros, so only length breaks a tie.
         let (Held::Inline(len, bytes), Held::Inline(other_len, other_bytes)) = (&self.0, &other.0) else {
-            return (**self).cmp(other);
+            return compare_slices(self, other);
         };
-        let mut words = bytes.as_chunks().0.iter().zip(other_bytes.as_chunks().0);
-        match words.find(|(word, other)| word != other) {
-            Some((word, other)) => u64::from_be_bytes(*word).cmp(&u64::from_be_bytes(*other)),
-            None => len.cmp(other_len),
+        for (word, other) in bytes.as_chunks().0.iter().zip(other_bytes.as_chunks().0) {
+            if word != other {
+                return u64::from_be_bytes(*word).cmp(&u64::from_be_bytes(*other));
+            }
         }
+        len.cmp(other_len)
     }
 }
 
+#[inline(never)]
+fn compare_slices(a: &Bytes, b: &Bytes) -> Ordering {
+    (**a).cmp(b)
+}
+
 impl PartialOrd for Bytes {
-    #[inline]
+    #[inline(always)]
     fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
         Some(self.cmp(other))
     }
@@ -229,6 +256,11 @@ mod tests {
     fn every_byte_keeps_its_place_at_every_length() {
         let all = Vec::from_iter(1..=INLINE as u8 + 9);
         (0..=all.len()).for_each(|len| assert_eq!(*Bytes::from(&all[..len]), all[..len]));
+    }
+
+    #[test]
+    fn it_takes_four_words_even_as_an_option() {
+        assert_eq!(size_of::<Option<Bytes>>(), INLINE + size_of::<usize>());
     }
 
     #[test]

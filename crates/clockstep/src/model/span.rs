@@ -227,9 +227,14 @@ impl Span {
         self.skip_to(direction, direction.after(key));
     }
 
-    /// Widens it to cover `other` too, if the two touch or overlap. Returns whether they do.
+    /// Widens it to cover `other` too, which is not empty, if the two touch or overlap. Returns whether they do.
     #[inline]
     pub fn absorb(&mut self, other: &Self) -> bool {
+        // A scan's next stride.
+        if self.end.cmp(&other.start).is_eq() {
+            self.end = other.end.clone();
+            return true;
+        }
         let touches = other.start <= self.end && self.start <= other.end;
         if touches && other.end > self.end {
             self.end = other.end.clone();

@@ -35,7 +35,7 @@ pub(crate) use log::{Frame, LoggedWrite, Note};
 #[cfg(feature = "stage")]
 pub(crate) use open::MigrationProgress;
 pub(crate) use open::Setup;
-pub(crate) use pages::{Caching, PageRows, Row, RunCursor};
+pub(crate) use pages::{Caching, PageRows, Probe, Row, RunCursor, filter};
 pub(crate) use store::{Batch, MemoryLimits};
 pub(crate) use tables::{SavedRows, StoredTable};
 pub(crate) use tree::{Change, MergeCursor};

@@ -4,6 +4,7 @@ use super::records::{Value, Version};
 use super::table::BulkCommit;
 use super::{Record, TableState, TxnStatus, VersionStore, WriteSet};
 use crate::model::{Bytes, Lsn, Ts, stripe};
+use crate::storage::filter;
 use crate::sync::{MODEL_CHECKED, MutexGuard};
 use std::sync::Arc;
 
@@ -73,6 +74,7 @@ impl Installer<'_> {
             self.versions.reclaimable.add(frees_bytes as isize);
         }
         let mut state = record.state.lock();
+        let supersedes = !matches!(state.chain.versions(), [Version { value: Value::Saved, .. }]);
         let was_dirty = state.account(self.versions, &record.key, |state| {
             let own = state.intent.take().and_then(|owner| state.uncommitted.remove(&owner));
             state.chain.insert(Version {
@@ -87,7 +89,7 @@ impl Installer<'_> {
         if !was_dirty {
             self.written.dirty.push(record.clone());
         }
-        if !self.versions.keeps_everything {
+        if supersedes && !self.versions.keeps_everything {
             self.written.recent.push(record);
         }
     }
@@ -106,7 +108,9 @@ impl Installer<'_> {
         let freed: usize = writes.iter().map(|write| write.frees(average)).sum();
         self.versions.reclaimable.add(freed.cast_signed());
         [&self.versions.used, &self.versions.dirty].iter().for_each(|gauge| gauge.add(charged.cast_signed()));
-        table.install_bulk(BulkCommit { wts, lsn, writes, charged });
+        let filter =
+            filter::build(&Vec::from_iter(writes.iter().map(|write| filter::hash(write.key)))).into();
+        table.install_bulk(BulkCommit { wts, lsn, writes, filter, charged });
     }
 
     /// Best called once the committer no longer counts as a reader.

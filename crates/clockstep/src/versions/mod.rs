@@ -60,7 +60,7 @@ impl VersionStore {
             readers: ActiveReaders::new(clock),
             has_files,
             keeps_everything: false,
-            records: RecordMap::new(budget / 32),
+            records: RecordMap::new(budget / 16),
             tables: RwLock::default(),
             written: Striped::default(),
             used: Gauge::new(budget / 32),
@@ -200,7 +200,7 @@ impl VersionStore {
         mut read: impl FnMut(&mut LatchedRecord) -> Result<Found, E>,
     ) -> Result<Found, E> {
         if record.is_none()
-            && table.has_records()
+            && table.ordered.has_records()
             && let Some(found) =
                 self.latch_any(table, self.records.locate(table.id, key), Need::Value, &mut read)?
         {

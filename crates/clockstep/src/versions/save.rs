@@ -8,6 +8,8 @@ use super::{Record, TableState, VersionStore};
 use crate::model::{Bytes, Direction, Horizon, Lsn, Result, Span, Ts, stripe};
 use crate::storage::{Batch, Change, Row};
 use smallvec::SmallVec;
+use std::cmp::Reverse;
+use std::collections::{BinaryHeap, binary_heap::PeekMut};
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -93,6 +95,7 @@ impl VersionStore {
             }
         }
         self.written.get(stripe::current()).lock().dirty.append(&mut still_dirty);
+        self.tables().iter().for_each(|table| table.ordered.purge());
     }
 
     /// In a database without files, collects what the readers that have ended since the last look were keeping.
@@ -100,6 +103,7 @@ impl VersionStore {
         let ended = |ts: &Ts| horizon.open().binary_search(ts).is_err();
         if !self.has_files && (retained.kept_for.is_empty() || retained.kept_for.iter().any(ended)) {
             self.revisit(retained, &mut Release { horizon, saved: 0, room: 0, table: None });
+            self.tables().iter().for_each(|table| table.ordered.purge());
         }
     }
 
@@ -157,7 +161,7 @@ impl VersionStore {
     fn evict(&self, table: Option<&TableState>, record: &Record, state: &mut RecordState) {
         // Before it leaves the map, or this could unindex the key's next record.
         if let Some(table) = table.filter(|_| state.indexed) {
-            table.unindex(&record.key);
+            table.ordered.remove(record);
         }
         self.records.remove(record, state.rts, &self.readers);
         state.account(self, &record.key, |state| {
@@ -177,15 +181,16 @@ impl VersionStore {
         self.tables.write().remove(&table.id);
         self.uncharge(table.drop_bulk_commits_through(Lsn::MAX));
         let mut records = Vec::new();
-        table.records_in(&Span::all(), Direction::Forward, usize::MAX, |_, record| {
-            records.push(record.clone())
-        });
+        table
+            .ordered
+            .visit(&Span::all(), Direction::Forward, usize::MAX, |_, record| records.push(record.clone()));
         for record in records {
             let mut state = record.state.lock();
             if !state.evicted {
                 self.evict(Some(table), &record, &mut state);
             }
         }
+        table.clear();
     }
 }
 
@@ -205,22 +210,32 @@ fn unsaved_versions(record: &Record, log: &Range<Lsn>) -> Option<Change> {
 /// Merges the rows of bulk commits into the changes from records.
 fn with_bulk(recorded: impl Iterator<Item = Change>, commits: &[BulkCommit]) -> impl Iterator<Item = Change> {
     let mut recorded = recorded.peekable();
-    let mut bulk = Vec::from_iter(commits.iter().map(|commit| (commit.wts, commit.writes.iter().peekable())));
+    let mut sources = Vec::from_iter(commits.iter().map(|commit| (commit.wts, commit.writes.iter(), None)));
+    // The next key of each source, whose write is kept beside the source.
+    let mut next_keys = BinaryHeap::new();
+    for (number, (_, writes, next)) in sources.iter_mut().enumerate() {
+        *next = writes.next();
+        next_keys.extend(next.map(|write| Reverse((Bytes::from(write.key), number))));
+    }
     std::iter::from_fn(move || {
-        let keys = bulk.iter_mut().filter_map(|(_, writes)| Some(writes.peek()?.key));
-        let key = Bytes::from(keys.chain(recorded.peek().map(|change| &*change.key)).min()?);
-        let mut versions =
-            recorded.next_if(|change| change.key == key).map_or_else(SmallVec::new, |change| change.versions);
-        for (wts, writes) in &mut bulk {
-            let write = writes.next_if(|write| key == write.key);
+        let Some(Reverse((key, _))) = next_keys.peek() else { return recorded.next() };
+        let recorded = recorded.next_if(|change| change.key <= *key);
+        let mut change = recorded.unwrap_or_else(|| Change { key: key.clone(), versions: SmallVec::new() });
+        while let Some(mut least) = next_keys.peek_mut().filter(|least| least.0.0.cmp(&change.key).is_eq()) {
+            let (wts, writes, next) = &mut sources[least.0.1];
             // A record that the key had then has the version too.
             if let (Some(write), Err(position)) =
-                (write, versions.binary_search_by(|row| Ts::cmp(wts, &row.wts)))
+                (*next, change.versions.binary_search_by(|row| Ts::cmp(wts, &row.wts)))
             {
-                versions.insert(position, Row { wts: *wts, value: write.owned_value() });
+                change.versions.insert(position, Row { wts: *wts, value: write.owned_value() });
+            }
+            *next = writes.next();
+            match next {
+                Some(write) => least.0.0 = write.key.into(),
+                None => _ = PeekMut::pop(least),
             }
         }
-        Some(Change { key, versions })
+        Some(change)
     })
 }
 

@@ -9,6 +9,9 @@ const SMALLEST: usize = 64 << 10;
 /// It sets how long a merge takes, and how large the catalog is.
 const PARTITION_BYTES: usize = 2 << 20;
 
+/// From here on, saving the records is worth more than that reads of the table are slower until a checkpoint.
+const BULK_ROWS: usize = 4096;
+
 /// In bytes. Records and cached pages share seven eighths. The rest is for a checkpoint's buffers.
 pub struct Budget {
     pub total: usize,
@@ -35,8 +38,8 @@ impl Budget {
             checkpoint_at: 4 * sixteenth,
             stall_at: 8 * sixteenth - sixteenth / 2,
             retained: 4 * sixteenth,
-            bulk_rows: if MODEL_CHECKED { 3 } else { sixteenth / RECORD_BYTES },
-            least_bulk_bytes: sixteenth,
+            bulk_rows: if MODEL_CHECKED { 3 } else { BULK_ROWS.min(sixteenth / RECORD_BYTES) },
+            least_bulk_bytes: sixteenth / 8,
             feed_buffer: sixteenth.max(1 << 20),
             storage: MemoryLimits {
                 cache: 14 * sixteenth,

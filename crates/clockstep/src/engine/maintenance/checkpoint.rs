@@ -95,7 +95,8 @@ impl Checkpoints {
         }
     }
 
-    /// For a reader that has gone to records for so many keys, which is slower than reading pages.
+    /// For a reader that has gone to records or bulk commits so many times, which is slower than reading pages.
+    #[inline]
     pub(in crate::engine) fn note_slow_steps(&self, engine: &Engine, steps: usize) {
         if steps > 0
             && self.slow_steps.fetch_add(steps, Relaxed) + steps >= slow_steps_worth_a_checkpoint(engine)

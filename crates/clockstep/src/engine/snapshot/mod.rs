@@ -43,6 +43,7 @@ impl SnapshotState {
     #[inline]
     pub fn get(&self, engine: &Engine, table: &Arc<TableState>, key: &[u8]) -> Result<Option<Bytes>> {
         table.check_readable(self.ts())?;
+        engine.checkpoints.note_slow_steps(engine, table.bulk_commits());
         self.durably(engine, |reader| reader.read(engine, table, key, None))
     }
 

@@ -89,6 +89,7 @@ impl Txn {
                 engine.priority.release();
             }
         })?;
+        engine.versions.readers.find_oldest_writer_if_cheap();
         let owner = owner.expect("a registration comes with an owner");
         Ok(Self::start(engine, settings, registration, owner, has_priority))
     }

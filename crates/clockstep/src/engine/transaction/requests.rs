@@ -36,6 +36,7 @@ impl Txn {
             }
             own => own.map(|own| own.owned_value()),
         };
+        engine.checkpoints.note_slow_steps(engine, table.bulk_commits());
         if self.has_priority {
             engine.priority.reserve(table.id, &Span::key(&key.into()));
         }

@@ -12,7 +12,7 @@ mod block;
 mod cache;
 mod fences;
 mod file;
-mod filter;
+pub mod filter;
 mod index;
 mod page;
 mod run;

@@ -87,6 +87,15 @@ impl Page<&[u8]> {
     }
 }
 
+/// Asks for the rows around so many 256ths of the page, so that they arrive together with the heads.
+#[inline]
+pub(super) fn prefetch_around(page: &[u8], guess: usize, lines: usize) {
+    let first = (page.len() * guess / 256).saturating_sub(4 * prefetch::LINE);
+    prefetch::slice(page, 3);
+    prefetch::slice(&page[first..], lines);
+}
+
+#[inline(always)]
 fn tag_bytes(tag: usize) -> usize {
     1 + usize::from(tag >= 1 << 7) + usize::from(tag >= 1 << 14)
 }
@@ -94,7 +103,6 @@ fn tag_bytes(tag: usize) -> usize {
 impl<B: Deref<Target = [u8]>> Page<B> {
     #[inline(always)]
     pub fn new(bytes: B) -> Self {
-        prefetch::slice(&bytes, 3);
         Self {
             count: u16_at(&bytes, 0),
             heads_at: HEADER_BYTES + u16_at(&bytes, 2),
@@ -205,6 +213,13 @@ impl PageRows {
     #[inline(always)]
     pub fn next(&mut self, direction: Direction) -> Option<(Bytes, Bytes)> {
         let cell = self.page.cell(direction.next(&mut self.rows)?);
+        // The processor follows a scan by itself only after it has missed a few times.
+        let ahead = if direction == Direction::Forward {
+            8 * prefetch::LINE as isize
+        } else {
+            -8 * prefetch::LINE as isize
+        };
+        prefetch::line((self.page.bytes.as_ptr().addr() + cell.suffix.start).wrapping_add_signed(ahead));
         Some((self.page.key(&cell), Bytes::slice(&self.page.bytes, cell.payload)))
     }
 

@@ -2,7 +2,7 @@
 
 use super::file::{Location, PageFile, Stream};
 use super::index::Index;
-use super::page::{Cell, Kind, Page};
+use super::page::{Cell, Kind, Page, prefetch_around};
 use super::{Caching, Row, RunCursor, block, filter};
 use crate::model::{Bytes, Direction, Edge, Error, Result, Ts};
 use crate::storage::codec::{Decoder, put_varint};
@@ -134,10 +134,12 @@ impl Run {
         if !probe.passes(&index.filter) {
             return Ok(None);
         }
-        let number = index.fences.part_of(probe.key);
-        let slot = &index.blocks[number].slot;
-        let cached =
-            slot.peek(|bytes| find(&Page::new(&**bytes), probe.key, |value| Bytes::slice(bytes, value)));
+        let number = index.fences.part_of_among(probe.key, &index.blocks);
+        let (slot, guess) = (&index.blocks[number].slot, index.fences.guess_within(number, probe.key));
+        let cached = slot.peek(|bytes| {
+            prefetch_around(bytes, guess, 12);
+            find(&Page::new(&**bytes), probe.key, |value| Bytes::slice(bytes, value))
+        });
         let was_wanted = slot.touch();
         let found = match cached {
             Some(found) => found,

@@ -2,7 +2,7 @@
 
 use super::cache::{Cache, Slot};
 use super::index::Index;
-use super::page::{Cell, Kind, Page, PageRows};
+use super::page::{Cell, Kind, Page, PageRows, prefetch_around};
 use super::{Run, block};
 use crate::model::{Bytes, Direction, Edge, Result, Ts};
 use std::ops::Range;
@@ -79,7 +79,7 @@ impl RunCursor {
         direction: Direction,
         caching: Caching,
     ) -> Self {
-        let first = index.fences.part_at(from, direction);
+        let first = index.fences.part_at(from, direction, &index.blocks);
         let pages = if direction == Direction::Forward { first..index.pages } else { 0..first + 1 };
         let (run, from, ahead) = (run.clone(), Some(from.clone()), (Vec::new(), 0));
         Self {
@@ -100,7 +100,7 @@ impl RunCursor {
     /// Skips forward to an edge. It reads nothing.
     pub fn seek(&mut self, to: &Edge) {
         debug_assert_eq!(self.direction, Direction::Forward);
-        let page = self.index.fences.part_at(to, self.direction);
+        let page = self.index.fences.part_at(to, self.direction, &self.index.blocks);
         self.current = None;
         match &mut self.rows {
             Some(PageRows { page: held, rows }) if page < self.pages.start => {
@@ -229,7 +229,17 @@ impl RunCursor {
         let number = if self.direction == Direction::Forward { self.pages.start } else { self.pages.end - 1 };
         let slot = &self.index.blocks[number].slot;
         let admits = self.next_caching().admits(slot, &self.run.file().cache);
-        let page = Page::new(slot.peek(Arc::clone).map_or_else(|| self.read_page(number, admits), Ok)?);
+        let guess = match (&self.from, self.direction) {
+            (Some(Edge::Before(key) | Edge::After(key)), _) => self.index.fences.guess_within(number, key),
+            (_, Direction::Forward) => 0,
+            (_, Direction::Backward) => 255,
+        };
+        // Before the clone, which waits for its cache miss.
+        let cached = slot.peek(|bytes| {
+            prefetch_around(bytes, guess, 24);
+            bytes.clone()
+        });
+        let page = Page::new(cached.map_or_else(|| self.read_page(number, admits), Ok)?);
         let rows = match (self.from.take().map(|edge| page.position(&edge)), self.direction) {
             (Some(at), Direction::Forward) => at..page.len(),
             (Some(at), Direction::Backward) => 0..at,

@@ -83,7 +83,7 @@ impl Tree {
         direction: Direction,
         caching: Caching,
     ) -> Result<(MergeCursor, Option<Edge>)> {
-        let number = self.fences.part_at(edge, direction);
+        let number = self.fences.part_at(edge, direction, &self.partitions);
         let Some(partition) = self.partitions.get(number) else {
             return Ok((MergeCursor::new(&[], edge, direction, caching)?, None));
         };

@@ -42,9 +42,9 @@ impl Version {
 }
 
 /// Oldest first, and empty only until it is loaded. A reader older than the first version finds
-/// its own among the saved rows.
+/// its own among the saved rows. A record is made for a write, so it has room for two.
 #[derive(Clone, Default)]
-pub struct Chain(SmallVec<[Version; 1]>);
+pub struct Chain(SmallVec<[Version; 2]>);
 
 impl Chain {
     pub fn versions(&self) -> &[Version] {
@@ -93,7 +93,7 @@ impl Chain {
     }
 
     fn shrink(&mut self) {
-        if self.0.len() == 1 {
+        if self.0.spilled() && self.0.len() <= 2 {
             self.0.shrink_to_fit();
         }
     }

@@ -12,7 +12,7 @@ use crate::versions::ActiveReaders;
 use crossbeam_utils::CachePadded;
 use std::hash::{BuildHasher, Hasher};
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering::Relaxed};
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 const SHARDS: usize = if MODEL_CHECKED { 1 } else { 512 };
 
@@ -23,8 +23,6 @@ pub struct RecordMap {
     /// Each shard's [`Slots::layout`], apart from its lock. Only speed depends on it.
     layouts: Box<[[AtomicUsize; 2]]>,
     marks_per_shard: usize,
-    /// As last looked up. An older one only keeps more marks.
-    oldest_writer: CachePadded<AtomicU64>,
 }
 
 #[derive(Default)]
@@ -60,8 +58,7 @@ impl RecordMap {
             hasher: Default::default(),
             shards: (0..SHARDS).map(|_| CachePadded::default()).collect(),
             layouts: (0..SHARDS).map(|_| Default::default()).collect(),
-            marks_per_shard: (mark_bytes / SHARDS / MARK_BYTES / 2).max(7),
-            oldest_writer: Default::default(),
+            marks_per_shard: mark_bytes / SHARDS / MARK_BYTES,
         }
     }
 
@@ -76,7 +73,7 @@ impl RecordMap {
         let first_slot = Tag::of(locator.hash).address(layout);
         prefetch::line(first_slot);
         prefetch::line(first_slot.wrapping_add(prefetch::LINE));
-        prefetch::line(std::ptr::from_ref(&self.shards[locator.shard()]).addr());
+        crate::model::prefetch::slice(&self.shards[locator.shard()..], 2);
         locator
     }
 
@@ -133,11 +130,8 @@ impl RecordMap {
 
     #[inline]
     fn mark(&self, shard: &mut Shard, locator: Locator, rts: Ts, readers: &ActiveReaders) {
-        if rts > self.oldest_writer.load(Relaxed) && shard.marks.raise(locator.hash, rts) {
-            if !shard.marks.is_mostly_through(self.oldest_writer.load(Relaxed)) {
-                self.oldest_writer.fetch_max(readers.horizon().oldest_writer(), Relaxed);
-            }
-            shard.marks.prune(self.oldest_writer.load(Relaxed), self.marks_per_shard);
+        if readers.may_have_writer_before(rts) {
+            shard.marks.raise(locator.hash, rts, readers, self.marks_per_shard);
         }
     }
 

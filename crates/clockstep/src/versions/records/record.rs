@@ -6,16 +6,18 @@ use crate::model::{Bytes, TableId, Ts};
 use crate::sync::Mutex;
 use crate::versions::{TxnStatus, VersionStore};
 use std::sync::Arc;
-use std::sync::atomic::AtomicUsize;
+use std::sync::atomic::{AtomicU8, AtomicUsize};
 
-/// A record's allocation, its share of the hash table, and its share of an ordered index that is two thirds full.
-pub const RECORD_BYTES: usize = size_of::<Record>() + 60 + 68;
+/// A record's allocation, its share of the hash table, and its share of the ordered index.
+pub const RECORD_BYTES: usize = size_of::<Record>() + 60 + 48;
 
 pub struct Record {
     pub table: TableId,
     pub key: Bytes,
     /// Of its newest value, for prefetching without the latch.
     pub(super) value_address: AtomicUsize,
+    /// Where it is in its table's ordered index.
+    pub(in crate::versions) placement: AtomicU8,
     pub(in crate::versions) state: Mutex<RecordState>,
 }
 
@@ -74,7 +76,13 @@ impl Record {
     /// The key may have been read up to `rts`.
     pub(super) fn new(table: TableId, key: &[u8], rts: Ts) -> Arc<Self> {
         let state = Mutex::new(RecordState { rts, dirty: true, ..RecordState::default() });
-        Arc::new(Self { table, key: key.into(), value_address: AtomicUsize::new(0), state })
+        Arc::new(Self {
+            table,
+            key: key.into(),
+            value_address: AtomicUsize::new(0),
+            placement: AtomicU8::new(0),
+            state,
+        })
     }
 
     #[inline]

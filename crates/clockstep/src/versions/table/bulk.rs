@@ -6,7 +6,7 @@
 
 use super::TableState;
 use crate::model::{Lsn, Result, Ts};
-use crate::storage::Row;
+use crate::storage::{Probe, Row};
 use crate::versions::{Found, TxnStatus, Wait, WriteSet};
 use std::sync::Arc;
 use std::sync::atomic::Ordering::SeqCst;
@@ -24,6 +24,8 @@ pub struct BulkCommit {
     pub wts: Ts,
     pub lsn: Lsn,
     pub writes: Arc<WriteSet>,
+    /// Of its keys. A read may have dozens of commits to look through.
+    pub filter: Arc<[u8]>,
     /// What it adds to the gauges.
     pub charged: usize,
 }
@@ -83,6 +85,12 @@ impl TableState {
         dropped.iter().map(|commit| commit.charged).sum()
     }
 
+    /// How many commits a read has to look through.
+    #[inline]
+    pub fn bulk_commits(&self) -> usize {
+        self.with_bulk(|bulk| Some(bulk.commits.len())).unwrap_or(0)
+    }
+
     /// With that of the commit under way.
     pub(super) fn bulk_write_sets(&self) -> Vec<Arc<WriteSet>> {
         let all = |bulk: &Bulk| {
@@ -106,7 +114,10 @@ impl TableState {
     #[inline]
     fn bulk_version(&self, key: &[u8], ts: Ts) -> Option<(Row, Lsn)> {
         self.with_bulk(|bulk| {
-            bulk.commits.iter().rev().filter(|commit| commit.wts <= ts).find_map(|commit| {
+            let probe = Probe::new(key);
+            let mut commits =
+                bulk.commits.iter().rev().filter(|commit| commit.wts <= ts && probe.passes(&commit.filter));
+            commits.find_map(|commit| {
                 Some((Row { wts: commit.wts, value: commit.writes.get(key)?.owned_value() }, commit.lsn))
             })
         })

@@ -92,10 +92,15 @@ impl Cursor {
         Self { sources: Sources::Memory, ..Self::new(Direction::Forward, Ts::MAX) }
     }
 
+    #[inline]
+    pub fn is_behind(&self, table: &TableState) -> bool {
+        table.insertions() != self.insertions_seen
+    }
+
     /// Makes the next `peek` see every key inserted before this call. Returns whether there may be any.
     #[inline]
     pub fn catch_up(&mut self, table: &TableState) -> bool {
-        let is_behind = table.insertions() != self.insertions_seen;
+        let is_behind = self.is_behind(table);
         if is_behind {
             (self.frontier, self.batch) = (None, FIRST_BATCH);
         }
@@ -151,16 +156,20 @@ impl Cursor {
         })
     }
 
-    /// After `peek` has found a row, takes it off `rest` together with those that follow it in its page.
+    /// If the first key in `rest` is a saved row, passes it together with those that follow it in its page. The
+    /// caller takes them off `rest`, or else makes the cursor [jump](Self::jump).
     #[inline]
-    pub fn take_rows(&mut self, rest: &mut Span) -> Option<PageRows> {
-        let direction = self.direction;
+    pub fn take_rows(&mut self, table: &TableState, rest: &Span) -> Result<Option<PageRows>> {
+        let is_at_row = matches!(self.peek(table, rest)?, Some(Entry::Row(..)));
+        let (direction, true, Some(frontier), Some(saved)) =
+            (self.direction, is_at_row, &self.frontier, &mut self.saved)
+        else {
+            return Ok(None);
+        };
         let unsettled = self.unsettled.front().map(|(key, _)| direction.before(key.clone()));
-        let limit = direction.nearer(self.frontier.as_ref()?, rest.far(direction));
+        let limit = direction.nearer(frontier, rest.far(direction));
         let limit = unsettled.as_ref().map_or(limit, |unsettled| direction.nearer(unsettled, limit));
-        let rows = self.saved.as_mut()?.rows.take_rows(limit, self.ts)?;
-        rest.skip_past(direction, rows.last_key(direction));
-        Some(rows)
+        Ok(saved.rows.take_rows(limit, self.ts))
     }
 
     #[inline(never)]
@@ -179,7 +188,7 @@ impl Cursor {
             |span: &mut Span, key: Bytes| span.skip_to(direction.reversed(), direction.after(key));
 
         self.unsettled.clear();
-        table.records_in(&span, direction, self.batch, |key, record| {
+        table.ordered.visit(&span, direction, self.batch, |key, record| {
             self.unsettled.push_back((key.clone(), Some(record.clone())));
         });
         if let Some((last, _)) = self.unsettled.get(self.batch - 1) {

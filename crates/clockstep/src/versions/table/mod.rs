@@ -3,6 +3,7 @@
 mod bulk;
 mod cursor;
 mod deleted;
+mod ordered;
 mod range_marks;
 mod scan_marks;
 
@@ -11,16 +12,15 @@ pub use cursor::{Cursor, Entry};
 pub use range_marks::RangeMarks;
 pub use scan_marks::OpenScan;
 
-use super::records::prefetch;
 use super::{ActiveReaders, Record};
-use crate::model::{Bytes, Direction, Error, ErrorKind, Place, Result, Span, TableId, Ts};
+use crate::model::{Bytes, Error, ErrorKind, Place, Result, Span, TableId, Ts};
 use crate::storage::StoredTable;
 use crate::sync::{AtomicBool, AtomicU64, Mutex, RwLock};
 use bulk::Bulk;
 use crossbeam_utils::CachePadded;
 use deleted::DeletedRanges;
+use ordered::OrderedIndex;
 use scan_marks::ScanMarks;
-use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::SeqCst;
 
@@ -38,13 +38,12 @@ pub struct TableState {
     /// Rises before any key's newest version can leave the records, or come to be without one. So whoever has
     /// found no record twice in one epoch has missed no commit.
     epoch: AtomicU64,
-    // These three spare readers the locks.
-    has_records: AtomicBool,
+    // These two spare readers the locks.
     has_bulk: AtomicBool,
     has_had_deleted_ranges: AtomicBool,
     bulk: RwLock<Bulk>,
     /// The records that have been written. A scan merges them with the saved rows.
-    ordered: CachePadded<RwLock<BTreeMap<Bytes, Arc<Record>>>>,
+    pub(super) ordered: OrderedIndex,
     /// Rises when a key comes into the way of scans, so that a scan can tell that it may have missed one.
     insertions: CachePadded<AtomicU64>,
     ranges: CachePadded<Mutex<Ranges>>,
@@ -67,7 +66,6 @@ impl TableState {
             dropped_at: AtomicU64::new(Ts::MAX),
             followed: AtomicBool::new(false),
             epoch: AtomicU64::new(0),
-            has_records: AtomicBool::new(false),
             has_bulk: AtomicBool::new(false),
             has_had_deleted_ranges: AtomicBool::new(false),
             bulk: RwLock::default(),
@@ -134,23 +132,12 @@ impl TableState {
         self.insertions.load(SeqCst)
     }
 
-    /// Whether any key has a record in the ordered index.
-    #[inline]
-    pub(super) fn has_records(&self) -> bool {
-        self.has_records.load(SeqCst)
-    }
-
     /// Returns the largest timestamp that scanned over the key.
     ///
     /// A writer inserts, then reads the marks; a scan marks, then looks for insertions. So at least
     /// one of them notices the other.
     pub(super) fn index(&self, record: &Arc<Record>) -> Ts {
-        let mut ordered = self.ordered.write();
-        if ordered.is_empty() {
-            self.has_records.store(true, SeqCst);
-        }
-        ordered.insert(record.key.clone(), record.clone());
-        drop(ordered);
+        self.ordered.insert(record);
         self.note_insertion(&record.key)
     }
 
@@ -171,32 +158,6 @@ impl TableState {
         ranges.scanned.get(key)
     }
 
-    pub(super) fn unindex(&self, key: &Bytes) {
-        let mut ordered = self.ordered.write();
-        ordered.remove(key);
-        if ordered.is_empty() {
-            self.has_records.store(false, SeqCst);
-        }
-    }
-
-    /// Gives `take` the first `count` indexed records that a scan of `span` meets.
-    #[inline]
-    pub(super) fn records_in(
-        &self,
-        span: &Span,
-        direction: Direction,
-        count: usize,
-        mut take: impl FnMut(&Bytes, &Arc<Record>),
-    ) {
-        let Some(bounds) = span.key_bounds().filter(|_| self.has_records()) else { return };
-        let ordered = self.ordered.read();
-        let mut found = ordered.range::<Bytes, _>(bounds);
-        let records = std::iter::from_fn(|| direction.next(&mut found)).take(count);
-        let records =
-            smallvec::SmallVec::<[_; 16]>::from_iter(records.inspect(|(_, record)| prefetch::record(record)));
-        records.into_iter().for_each(|(key, record)| take(key, record));
-    }
-
     pub(super) fn scanned_at(&self, key: &[u8]) -> Ts {
         self.ranges.lock().scanned.get(key)
     }
@@ -215,7 +176,7 @@ impl TableState {
         ts: Ts,
         readers: &ActiveReaders,
     ) {
-        if !open.as_ref().is_some_and(|open| open.extend(span)) {
+        if readers.may_have_writer_before(ts) && !open.as_ref().is_some_and(|open| open.extend(span)) {
             let scanned = &mut self.ranges.lock().scanned;
             if let Some(earlier) = open.replace(scanned.open(span, ts)) {
                 scanned.close(&earlier, readers);
@@ -233,7 +194,7 @@ impl TableState {
 
     /// Frees what a lingering handle would otherwise keep.
     pub(super) fn clear(&self) {
-        self.ordered.write().clear();
+        self.ordered.clear();
         self.drop_bulk_commits_through(u64::MAX);
     }
 }

@@ -40,9 +40,11 @@ impl ScanMarks {
     }
 
     pub fn raise(&mut self, span: &Span, ts: Ts, readers: &ActiveReaders) {
-        self.closed.raise(span, ts);
+        if readers.may_have_writer_before(ts) {
+            self.closed.raise(span, ts);
+        }
         if self.closed.bytes() > MOST_BYTES {
-            self.forget_through(readers.horizon().oldest_writer());
+            self.forget_through(readers.find_oldest_writer());
             self.closed.coarsen(MOST_BYTES / 2);
         }
     }

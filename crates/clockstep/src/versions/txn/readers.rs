@@ -4,9 +4,13 @@ use super::TxnStatus;
 use crate::model::stripe::{self, Striped};
 use crate::model::{Clock, Horizon, Result, Ts};
 use crate::sync::{AtomicU64, Mutex, MutexGuard};
+use crossbeam_utils::CachePadded;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::SeqCst;
 use std::time::Instant;
+
+/// With more stripes in use, a transaction is seldom the oldest, and finding out costs more.
+const FEW_STRIPES: usize = 4;
 
 pub struct ActiveReaders {
     pub clock: Clock,
@@ -14,6 +18,8 @@ pub struct ActiveReaders {
     open: Striped<Mutex<Vec<Reader>>>,
     /// A bit for each stripe that has ever had a reader. It is set before that takes its timestamp.
     stripes_used: AtomicU64,
+    /// As last looked up. No open writer is older, and none will be.
+    oldest_writer: CachePadded<AtomicU64>,
 }
 
 struct Reader {
@@ -33,7 +39,12 @@ pub struct ReaderRegistration {
 
 impl ActiveReaders {
     pub fn new(clock: Clock) -> Self {
-        Self { clock, open: Striped::default(), stripes_used: AtomicU64::new(0) }
+        Self {
+            clock,
+            open: Striped::default(),
+            stripes_used: AtomicU64::new(0),
+            oldest_writer: Default::default(),
+        }
     }
 
     /// Takes a fresh timestamp.
@@ -86,11 +97,17 @@ impl ActiveReaders {
         }
     }
 
-    fn collect<T>(&self, mut pick: impl FnMut(&Reader) -> Option<T>) -> Vec<T> {
-        let (mut picked, used) = (Vec::new(), self.stripes_used.load(SeqCst));
-        for (_, stripe) in self.open.iter().enumerate().filter(|(stripe, _)| used & 1 << stripe != 0) {
-            picked.extend(stripe.lock().iter().filter_map(&mut pick));
+    fn each_stripe(&self, mut visit: impl FnMut(&[Reader])) {
+        let mut used = self.stripes_used.load(SeqCst);
+        while used != 0 {
+            visit(&self.open.get(used.trailing_zeros() as usize).lock());
+            used &= used - 1;
         }
+    }
+
+    fn collect<T>(&self, mut pick: impl FnMut(&Reader) -> Option<T>) -> Vec<T> {
+        let mut picked = Vec::new();
+        self.each_stripe(|open| picked.extend(open.iter().filter_map(&mut pick)));
         picked
     }
 
@@ -103,6 +120,35 @@ impl ActiveReaders {
             Some(reader.ts)
         });
         Horizon::new(open, taken_at).with_oldest_writer(oldest_writer)
+    }
+
+    /// Whether a read at `ts` must leave a mark, which only an older writer would look at. If in doubt, it must.
+    #[inline]
+    pub fn may_have_writer_before(&self, ts: Ts) -> bool {
+        self.oldest_writer.load(SeqCst) < ts
+    }
+
+    /// Removes the doubt as far as it can, and returns the oldest writer's timestamp or a later one if there is none.
+    pub fn find_oldest_writer(&self) -> Ts {
+        let mut oldest = self.clock.last();
+        self.each_stripe(|open| {
+            oldest = open
+                .iter()
+                .find(|reader| reader.writer.is_some())
+                .map_or(oldest, |writer| oldest.min(writer.ts));
+        });
+        if self.may_have_writer_before(oldest) {
+            self.oldest_writer.fetch_max(oldest, SeqCst);
+        }
+        oldest
+    }
+
+    /// For a transaction that has just begun, and need leave no marks if it is the oldest.
+    #[inline]
+    pub fn find_oldest_writer_if_cheap(&self) {
+        if self.stripes_used() <= FEW_STRIPES {
+            self.find_oldest_writer();
+        }
     }
 
     pub fn writers(&self) -> Vec<Arc<TxnStatus>> {
