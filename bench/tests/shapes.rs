@@ -30,7 +30,9 @@ fn number(lines: &str, word: &str, field: &str) -> f64 {
 fn every_store_passes_the_checks_of_every_shape() {
     let stores = [
         ("clockstep", true),
+        ("clockstep-lz4", true),
         ("lmdb", cfg!(feature = "lmdb")),
+        ("lmdb-plain", cfg!(feature = "lmdb")),
         ("redb", cfg!(feature = "redb")),
         ("fjall-occ", cfg!(feature = "fjall")),
         ("fjall-single", cfg!(feature = "fjall")),

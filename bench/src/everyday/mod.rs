@@ -17,7 +17,8 @@ use fixture::Fixture;
 use std::path::Path;
 
 /// The stores whose adapters can reopen, remove and walk.
-pub const STORES: [&str; 5] = ["clockstep", "lmdb", "redb", "fjall-occ", "fjall-single"];
+pub const STORES: [&str; 7] =
+    ["clockstep", "clockstep-lz4", "lmdb", "lmdb-plain", "redb", "fjall-occ", "fjall-single"];
 
 /// Prints a line as each shape ends, so that a later failure does not lose it.
 pub fn measure(

@@ -54,12 +54,20 @@ impl Group<'_> {
 
     fn speeds(&self) -> Result<String> {
         let mut table = self.head("thousand operations a second") + " best peer | ratio |";
-        table += &format!("\n|---|{}---|--:|", "--:|".repeat(self.stores.len()));
+        // Only LMDB with a writable map commits without a system call.
+        let has_both_lmdbs = ["lmdb", "lmdb-plain"].iter().all(|store| self.stores.contains(store));
+        if has_both_lmdbs {
+            table += " ratio without `lmdb` |";
+        }
+        let rule = |columns: usize| "--:|".repeat(columns);
+        table += &format!("\n|---|{}---|{}", rule(self.stores.len()), rule(1 + usize::from(has_both_lmdbs)));
         for shape in SHAPES {
             let rates = Vec::from_iter(self.stores.iter().copied().zip(self.medians(shape.name, "ops/s")?));
             let known = || rates.iter().filter_map(|&(store, rate)| Some((store, rate?)));
             let ours = known().find(|&(store, _)| store == OURS);
-            let best = known().filter(|&(store, _)| store != OURS).max_by(|a, b| a.1.total_cmp(&b.1));
+            let peers = || known().filter(|(store, _)| !store.starts_with(OURS));
+            let faster = |a: &(&str, f64), b: &(&str, f64)| a.1.total_cmp(&b.1);
+            let best = peers().max_by(faster);
             if ours.or(best).is_none() {
                 continue;
             }
@@ -70,7 +78,13 @@ impl Group<'_> {
                 cells.push(rate.map_or("-".into(), |rate| figure(rate / 1e3) + mark));
             }
             cells.push(best.map_or("-", |best| best.0).into());
-            cells.push(ours.zip(best).map_or("-".into(), |(ours, best)| times(ours.1 / best.1)));
+            let ratio = |best: Option<(&str, f64)>| {
+                ours.zip(best).map_or("-".into(), |(ours, best)| times(ours.1 / best.1))
+            };
+            cells.push(ratio(best));
+            cells.extend(
+                has_both_lmdbs.then(|| ratio(peers().filter(|&(store, _)| store != "lmdb").max_by(faster))),
+            );
             table += &format!("\n{}", markdown_row(cells));
         }
         Ok(table)

@@ -145,6 +145,14 @@ fn an_everyday_shape_is_held_against_the_best_median() {
 }
 
 #[test]
+fn clockstep_is_no_peer_of_its_own_and_each_lmdb_gets_a_ratio() {
+    let rates = [("clockstep", 4000), ("clockstep-lz4", 9000), ("lmdb", 8000), ("lmdb-plain", 2000)];
+    let tables =
+        everyday::render(&results(&rates.map(|(store, n)| shape(store, "shape=get", &[n])))).unwrap();
+    assert!(tables.contains("| lmdb | 0.50× | 2.00× |"), "{tables}");
+}
+
+#[test]
 fn costs_are_medians_except_the_longest_commit() {
     let run = |n: u64| {
         let sizes = format!("start_disk_bytes={} peak_growth_bytes=0 settled_bytes=0", n << 20);

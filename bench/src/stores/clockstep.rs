@@ -9,10 +9,11 @@ pub struct Clockstep {
     table: Table,
 }
 
-pub fn open(config: &Config) -> Result<Clockstep> {
+pub fn open(config: &Config, compress: bool) -> Result<Clockstep> {
     let durability = if config.fsync { Durability::Sync } else { Durability::Buffered };
     let budget = config.budget.unwrap_or(config.cache);
-    let db = Options::new().durability(durability).memory_budget(budget).open(config.dir)?;
+    let db =
+        Options::new().durability(durability).memory_budget(budget).compress(compress).open(config.dir)?;
     Ok(Clockstep { table: db.table("kv")?, db })
 }
 

@@ -27,13 +27,14 @@ mod surrealkv;
 mod surrealmx;
 
 pub fn keeps_a_budget(name: &str) -> bool {
-    matches!(name, "clockstep" | "fjall-occ" | "fjall-single")
+    matches!(name, "clockstep" | "clockstep-lz4" | "fjall-occ" | "fjall-single")
 }
 
 pub fn open(name: &str, config: &Config) -> Result<Box<dyn Store>> {
     ensure!(config.budget.is_none() || keeps_a_budget(name), Unsupported);
     Ok(match name {
-        "clockstep" => Box::new(clockstep::open(config)?),
+        "clockstep" => Box::new(clockstep::open(config, false)?),
+        "clockstep-lz4" => Box::new(clockstep::open(config, true)?),
         "mutex-btree" => Box::new(btree::open(config)?),
         #[cfg(feature = "canopydb")]
         "canopydb" => Box::new(canopydb::open(config, false)?),
@@ -47,6 +48,8 @@ pub fn open(name: &str, config: &Config) -> Result<Box<dyn Store>> {
         "hashmap" => Box::new(hashmap::open(config)?),
         #[cfg(feature = "lmdb")]
         "lmdb" => Box::new(lmdb::open(config)?),
+        #[cfg(feature = "lmdb")]
+        "lmdb-plain" => Box::new(lmdb::open_plain(config)?),
         #[cfg(feature = "redb")]
         "redb" => Box::new(redb::open(config)?),
         #[cfg(feature = "rocksdb")]

@@ -1,11 +1,13 @@
 //! Opens databases and tables, so that only a write creates one.
 
 use crate::exit::Code;
-use crate::render::escape;
+use crate::render::{Progress, escape};
 use anyhow::Result;
 use clap::{Args, ValueHint};
 use clockstep::{Database, History, Options, Table};
-use std::path::PathBuf;
+use std::io::{self, Write};
+use std::path::{Path, PathBuf};
+use std::sync::{Arc, Mutex};
 
 const KEY_BYTES: usize = 16 << 10;
 const VALUE_BYTES: usize = 64 << 20;
@@ -20,12 +22,28 @@ pub struct Directory {
 
 impl Directory {
     pub fn open(&self) -> Result<Database> {
-        Ok(Options::new().create(false).open(&self.dir)?)
+        Ok(open(Options::new().create(false), &self.dir)?)
     }
 
     pub fn open_or_create(&self, history: Option<History>) -> Result<Database> {
-        Ok(history.into_iter().fold(Options::new(), Options::history).open(&self.dir)?)
+        Ok(open(history.into_iter().fold(Options::new(), Options::history), &self.dir)?)
     }
+}
+
+/// Says so if the database has to be migrated, since that cannot be undone, and shows how far that has come.
+pub fn open(options: Options, dir: &Path) -> clockstep::Result<Database> {
+    let progress = Arc::new(Mutex::new(None));
+    let (shown, notice) = (Arc::downgrade(&progress), format!("note: migrating {dir:?} from format 1 to 2"));
+    let report = move |done, total| {
+        if let Some(Ok(mut bar)) = shown.upgrade().as_deref().map(Mutex::lock) {
+            let start = || {
+                let _ = writeln!(io::stderr(), "{notice}");
+                Progress::rows_of("Migrating", total)
+            };
+            bar.get_or_insert_with(start).set_position(done);
+        }
+    };
+    options.on_migration(report).open(dir)
 }
 
 /// An existing table, as bytes whatever its types.

@@ -26,6 +26,10 @@ impl Progress {
         Self::new(None, &format!("{{spinner}} {doing} {{human_pos}} rows {{elapsed}}"))
     }
 
+    pub fn rows_of(doing: &str, total: u64) -> Self {
+        Self::new(Some(total), &format!("{doing} {{bar:30}} {{human_pos}}/{{human_len}} rows {{eta}} left"))
+    }
+
     /// For input, whose length is known if it is a file.
     pub fn bytes(doing: &str, length: Option<u64>) -> Self {
         match length {

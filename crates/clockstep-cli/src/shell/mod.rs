@@ -43,7 +43,7 @@ pub struct Arguments {
 pub fn run(Arguments { dir, protocol }: &Arguments, out: &mut impl Write) -> Result<()> {
     let options = Options::new().protocol(*protocol);
     let db = match dir {
-        Some(dir) => options.open(dir),
+        Some(dir) => crate::data::open::open(options, dir),
         None => options.in_memory(),
     }?;
     let mut scheduler = Scheduler::new(db.clone(), out)?;

@@ -39,10 +39,6 @@ struct Walk {
     source: Source,
 }
 
-#[expect(
-    clippy::large_enum_variant,
-    reason = "the largest is the commonest, and a box would slow short scans"
-)]
 enum Position {
     Transaction(ScanState),
     Snapshot(SnapshotScan),

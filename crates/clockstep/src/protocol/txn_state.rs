@@ -33,10 +33,13 @@ pub struct TableAccess {
     pub writes: Arc<WriteSet>,
     pub reads: ReadSet,
     open_scan: Option<Arc<OpenScan>>,
-    /// For each direction, a span that its scans have found empty, with the help of its own deletes, and the
-    /// table's count of insertions before they looked.
-    pub emptied: Option<Box<[Option<(Span, u64)>; 2]>>,
+    /// For each direction.
+    pub emptied: Option<Box<[Option<Emptied>; 2]>>,
 }
+
+/// A span that a transaction's scans have found empty, with the help of its own deletes, and the table's count
+/// of insertions before they looked.
+type Emptied = (Span, u64);
 
 impl TxnState {
     pub fn new(status: Arc<TxnStatus>, isolation: Isolation, read_only: bool) -> Self {

@@ -219,7 +219,8 @@ impl Txn {
             engine.feed_buffer.add(&self.state, ts, self.label.as_deref(), lsn);
             if self.intents.is_bulk {
                 for used in self.state.tables.iter().filter(|used| !used.writes.is_empty()) {
-                    let share = engine.budget.least_bulk_bytes / self.intents.placed * used.writes.len();
+                    let share =
+                        engine.budget.least_bulk_bytes.div_ceil(self.intents.placed) * used.writes.len();
                     installer.install_bulk(&used.table, used.writes.clone(), (ts, lsn), share);
                 }
             }

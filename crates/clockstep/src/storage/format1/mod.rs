@@ -27,9 +27,12 @@ const ROWS_PER_REPORT: u64 = 4096;
 /// For the catalog, the manifest and each table's last sector.
 const SPARE_BYTES: u64 = 1 << 20;
 
+/// Number, name and types.
+type OldTable<'a> = (TableId, &'a str, &'a str);
+
 struct OldDatabase<'a> {
-    /// Number, name and types, in order of number.
-    tables: Vec<(TableId, &'a str, &'a str)>,
+    /// In order of number.
+    tables: Vec<OldTable<'a>>,
     data: OldTree,
     history: Option<OldTree>,
 }
@@ -100,7 +103,7 @@ fn short_of_space(path: &Path, needed: u64, cause: io::Error) -> Error {
     Error::io("migrate the format 1 database", path, io::Error::new(cause.kind(), advice))
 }
 
-fn decode_manifest(mut input: Decoder<'_>) -> Option<(Manifest, Vec<(TableId, &str, &str)>)> {
+fn decode_manifest(mut input: Decoder<'_>) -> Option<(Manifest, Vec<OldTable<'_>>)> {
     let (salt, first_segment, clock_lease, _dead_bytes) =
         (input.u64()?, input.u64()?, input.u64()?, input.u64()?);
     let (next_table, history) = (input.varint()?, HistoryEntry::decode(&mut input)?);
