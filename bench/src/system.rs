@@ -38,14 +38,28 @@ impl Footprint {
 pub struct Written {
     /// Passed to `write` and its kin.
     pub wchar: u64,
-    /// In whole pages made dirty, which the system then sends to the disk.
+    /// In whole folios of the system's cache made dirty. The disk may get only a part of each.
     pub write_bytes: u64,
+    /// What the directory's disk has been sent, by any process. Zero if the file system has no one disk.
+    pub device_bytes: u64,
 }
 
 impl Written {
-    pub fn now() -> Result<Self> {
-        Ok(Self { wchar: proc_number("io", "wchar:")?, write_bytes: proc_number("io", "write_bytes:")? })
+    pub fn now(dir: &Path) -> Result<Self> {
+        flush_file_system(dir)?;
+        let (wchar, write_bytes) = (proc_number("io", "wchar:")?, proc_number("io", "write_bytes:")?);
+        Ok(Self {
+            wchar,
+            write_bytes,
+            device_bytes: sectors_written(fs::metadata(dir)?.dev()).unwrap_or(0) * 512,
+        })
     }
+}
+
+fn sectors_written(device: u64) -> Option<u64> {
+    let (major, minor) = (device >> 8 & 0xFFF, device & 0xFF | device >> 12 & 0xF_FF00);
+    let counters = fs::read_to_string(format!("/sys/dev/block/{major}:{minor}/stat")).ok()?;
+    counters.split_whitespace().nth(6)?.parse().ok()
 }
 
 pub fn resident_bytes() -> Result<u64> {

@@ -62,13 +62,14 @@ impl Database<'_> {
     ) -> Result<String> {
         let data = Data::new(KEY_BYTES, ROW_BYTES as usize - KEY_BYTES, Values::Random)?;
         let (disk_before, resident_before, before) =
-            (Footprint::of(self.dir)?, resident_bytes()?, Written::now()?);
+            (Footprint::of(self.dir)?, resident_bytes()?, Written::now(self.dir)?);
         let ((longest, len), peaks) = sampler::during(self.dir, || {
             let mut writer = Writer { store: self.open()?, data, longest: Duration::ZERO };
             work(&mut writer)?;
             Ok((writer.longest, time_len(&*writer.store, live)?))
         })?;
-        let (after, resident, closed) = (Written::now()?, peak_resident_bytes()?, Footprint::of(self.dir)?);
+        let (after, resident, closed) =
+            (Written::now(self.dir)?, peak_resident_bytes()?, Footprint::of(self.dir)?);
         let (changed_bytes, live_bytes) = (Self::bytes(changed.max(1)), Self::bytes(live));
         let fields = [
             format!(
@@ -82,6 +83,7 @@ impl Database<'_> {
             format!("peak_growth_bytes={}", peaks.disk_bytes.saturating_sub(disk_before.bytes)),
             format!("wchar/byte={}", ratio(after.wchar - before.wchar, changed_bytes)),
             format!("write_bytes/byte={}", ratio(after.write_bytes - before.write_bytes, changed_bytes)),
+            format!("device_bytes/byte={}", ratio(after.device_bytes - before.device_bytes, changed_bytes)),
             format!("peak_resident_bytes={resident}"),
             format!("memory/budget={}", ratio(resident.saturating_sub(resident_before), self.budget())),
             self.reopen(live)?,

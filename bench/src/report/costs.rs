@@ -19,6 +19,7 @@ const WRITES: &[Measure] = &[
     ("closed_disk/live", "disk after the close ÷ live bytes"),
     ("wchar/byte", "`wchar` ÷ bytes changed"),
     ("write_bytes/byte", "`write_bytes` ÷ bytes changed"),
+    ("device_bytes/byte", "bytes sent to the disk ÷ bytes changed"),
     ("memory/budget", "peak memory ÷ budget"),
 ];
 const DELETES: &[Measure] = &[

@@ -46,7 +46,9 @@ pub struct ScanState {
     pub table: Arc<TableState>,
     /// What neither end has passed.
     pub(super) rest: Span,
-    cursors: [Option<Box<Cursor>>; 2],
+    pub(super) cursors: [Option<Box<Cursor>>; 2],
+    /// Whether a transaction has asked it for a row.
+    pub(super) has_begun: bool,
     slow_steps: usize,
     /// For a scanner that protects ranges: saved rows that this direction's cursor has passed, and `rest` has not.
     ahead: Option<(Direction, PageRows)>,
@@ -70,6 +72,7 @@ impl ScanState {
             table,
             rest: span,
             cursors: [None, None],
+            has_begun: false,
             slow_steps: 0,
             ahead: None,
             streak: 0,
@@ -93,6 +96,11 @@ impl ScanState {
         if let Some(cursor) = &mut self.cursors[direction as usize] {
             cursor.jump();
         }
+    }
+
+    /// Gives up the cursor, unless that has moved beyond the last row that was returned.
+    pub(super) fn release_cursor(&mut self, direction: Direction) -> Option<Box<Cursor>> {
+        self.cursors[direction as usize].take_if(|_| self.streak < ROWS_BEFORE_TAKING_A_PAGE)
     }
 
     fn drop_rows_ahead(&mut self) {

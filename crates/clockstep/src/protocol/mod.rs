@@ -16,6 +16,6 @@ pub(crate) use control::{
 };
 pub use names::Protocol;
 pub(crate) use read_set::READ_SET_BYTES;
-pub(crate) use txn_state::TxnState;
+pub(crate) use txn_state::{Emptied, TxnState};
 #[cfg(feature = "stage")]
 pub use {locking::Mode, names::Family};

@@ -37,9 +37,14 @@ pub struct TableAccess {
     pub emptied: Option<Box<[Option<Emptied>; 2]>>,
 }
 
-/// A span that a transaction's scans have found empty, with the help of its own deletes, and the table's count
-/// of insertions before they looked.
-type Emptied = (Span, u64);
+/// A span that a transaction's scans have found empty, with the help of its own deletes.
+pub struct Emptied {
+    pub span: Span,
+    /// The table's count of insertions before they looked.
+    pub insertions: u64,
+    /// It has passed nothing beyond the span, so the next scan can go on with it instead of seeking.
+    pub cursor: Option<Box<Cursor>>,
+}
 
 impl TxnState {
     pub fn new(status: Arc<TxnStatus>, isolation: Isolation, read_only: bool) -> Self {
@@ -118,7 +123,7 @@ impl TxnState {
     pub fn put(&mut self, write: &NewValue) {
         let used = self.table(write.table);
         for emptied in used.emptied.iter_mut().flat_map(|emptied| emptied.iter_mut()) {
-            emptied.take_if(|(span, _)| write.value.is_some() && span.contains(write.key));
+            emptied.take_if(|emptied| write.value.is_some() && emptied.span.contains(write.key));
         }
         let replaced = Arc::make_mut(&mut used.writes).insert(write.key, write.value);
         self.write_bytes = self.write_bytes + write.bytes() - replaced;

@@ -4,7 +4,7 @@ use super::Txn;
 use crate::engine::Engine;
 use crate::engine::scan::{ScanState, Scanner};
 use crate::model::{Bytes, Direction, Error, ErrorKind, Isolation, Lsn, Result, Span, Ts};
-use crate::protocol::{Access, Decision, NewValue, Stop, Stride, Visible, Written};
+use crate::protocol::{Access, Decision, Emptied, NewValue, Stop, Stride, Visible, Written};
 use crate::versions::{Found, LatchedRecord, Need, Record, TableState};
 use std::sync::Arc;
 
@@ -96,6 +96,7 @@ impl Txn {
         scan: &mut ScanState,
         direction: Direction,
     ) -> Decision<Option<(Bytes, Bytes)>> {
+        let is_first_step = !std::mem::replace(&mut scan.has_begun, true);
         if self.state.writes(&scan.table).is_none() {
             return scan.step(engine, self, direction);
         }
@@ -104,25 +105,31 @@ impl Txn {
         let reads_repeat = matches!(self.state.isolation, Isolation::Serializable | Isolation::Snapshot);
         if let Some(emptied) = &mut self.state.table(&scan.table).emptied {
             let emptied = &mut emptied[direction as usize];
-            emptied.take_if(|(_, seen)| !reads_repeat && *seen != insertions);
-            if let Some((span, _)) =
-                emptied.as_ref().filter(|(span, _)| span.start <= from && from <= span.end)
+            emptied.take_if(|emptied| !reads_repeat && emptied.insertions != insertions);
+            if let Some(Emptied { span, cursor, .. }) = emptied
+                && (&span.start..=&span.end).contains(&&from)
             {
                 scan.skip_to(direction, span.far(direction).clone());
+                if is_first_step {
+                    scan.cursors[direction as usize] = cursor.take();
+                }
             }
         }
         let far = scan.rest.far(direction).clone();
         let row = scan.step(engine, self, direction)?;
         if scan.has_passed_own_delete {
-            let found = Span::crossed(
-                direction,
-                from,
-                row.as_ref().map_or(far, |(key, _)| direction.before(key.clone())),
-            );
+            let to = row.as_ref().map_or(far, |(key, _)| direction.before(key.clone()));
+            let span = Span::crossed(direction, from, to);
+            // Most scans that get here are a `first` or a `last`. One that goes on seeks once more.
+            let cursor = if is_first_step { scan.release_cursor(direction) } else { None };
             let emptied =
                 &mut self.state.table(&scan.table).emptied.get_or_insert_default()[direction as usize];
-            if !emptied.as_mut().is_some_and(|(span, _)| span.absorb(&found)) {
-                *emptied = Some((found, insertions));
+            if let Some(known) = emptied
+                && known.span.absorb(&span)
+            {
+                known.cursor = cursor;
+            } else {
+                *emptied = Some(Emptied { span, insertions, cursor });
             }
         }
         Ok(row)

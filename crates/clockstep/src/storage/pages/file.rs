@@ -10,8 +10,9 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 pub const FILE_NAME: &str = "clockstep.pages";
-/// Streams are written and copied this many bytes at a time.
-const PIECE: usize = 256 << 10;
+/// Streams are written and copied this many bytes at a time. Linux caches a file in pieces as large as its
+/// writes, and counts a whole piece as dirty when any part of it is written again.
+const PIECE: usize = 64 << 10;
 
 pub struct PageFile {
     file: File,
