@@ -1,7 +1,8 @@
 //! The reads that transactions and snapshots share. They are inherent methods, so that users need
 //! import no trait.
 
-/// For a type with the methods `read(table, key)`, `count(table)` and `source()`, in a file that imports the names used here.
+/// For a type with the methods `read(table, key)`, `count(table)` and `source()`, in a file that imports the
+/// names used here.
 macro_rules! read_methods {
     () => {
         /// The key's value, if it has one.

@@ -140,12 +140,10 @@ impl Storage {
 
     /// `horizon` was taken after the log was cut.
     pub fn batch(&self, horizon: Horizon) -> Batch<'_> {
-        self.store.batch(horizon)
+        self.store.batch(horizon, Some(&self.log))
     }
 
     pub fn finish_checkpoint(&self, mut batch: Batch, cut: LogCut) -> Result<()> {
-        // The batch may lack a version that a commit after the cut has superseded. It must not outlive that.
-        self.log.sync()?;
         let manifest = self.store.manifest();
         let segments =
             history::Segments { directory: self.log.directory(), end: cut.segment, may_be_torn: false };

@@ -24,7 +24,7 @@ pub fn recover(store: &Store, log: &Directory) -> Result<Segment> {
     let manifest = store.manifest();
     let mut tail =
         Tail::from_iter(store.tables().into_iter().map(|(table, ..)| (table.id, (table, BTreeMap::new()))));
-    let (mut batch, mut bytes, mut last_ts) = (store.batch(Horizon::nobody()), 0, manifest.clock_lease);
+    let (mut batch, mut bytes, mut last_ts) = (store.batch(Horizon::nobody(), None), 0, manifest.clock_lease);
     let next_segment = reader::replay(log, manifest.salt, manifest.first_segment, |commit| {
         last_ts = last_ts.max(commit.ts);
         for write in commit.writes.clone() {

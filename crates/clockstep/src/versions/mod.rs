@@ -108,12 +108,14 @@ impl VersionStore {
     ) -> Result<T> {
         let locator = self.records.locate(table.id, key);
         loop {
+            // A new record is on a list before a checkpoint can look: another thread may commit to it at once.
+            let mut written = self.written.get(stripe::current()).lock();
             let (record, is_new) = self.records.find_or_insert(locator);
             if is_new {
-                // Whatever becomes of the write, the next checkpoint finds the record.
-                self.written.get(stripe::current()).lock().dirty.push(record.clone());
+                written.dirty.push(record.clone());
             }
-            if let Some(outcome) = self.latch(table, &record, need, &mut visit)? {
+            drop(written);
+            if let Some(outcome) = self.latch_by_key(table, &record, need, &mut visit)? {
                 return Ok(outcome);
             }
         }
@@ -139,7 +141,7 @@ impl VersionStore {
         visit: &mut impl FnMut(&mut LatchedRecord) -> T,
     ) -> Result<Option<T>> {
         while let Some(record) = self.records.find(locator) {
-            if let Some(outcome) = self.latch(table, &record, need, visit)? {
+            if let Some(outcome) = self.latch_by_key(table, &record, need, visit)? {
                 return Ok(Some(outcome));
             }
         }
@@ -160,7 +162,7 @@ impl VersionStore {
         mut visit: impl FnMut(&mut LatchedRecord) -> T,
     ) -> Result<T> {
         if let Some(outcome) =
-            record.map(|record| self.latch_scanned(table, record, need, &mut visit)).transpose()?.flatten()
+            record.map(|record| self.latch(table, record, need, &mut visit)).transpose()?.flatten()
         {
             return Ok(outcome);
         }
@@ -218,7 +220,7 @@ impl VersionStore {
         loop {
             let touched = match self.records.find_or_mark(locator) {
                 Ok(record) => {
-                    self.latch(table, &record, need, &mut |item| item.rts().max(item.committed_wts()))?
+                    self.latch_by_key(table, &record, need, &mut |item| item.rts().max(item.committed_wts()))?
                 }
                 Err(rts) => Some(rts.max(self.unrecorded_version(table, key, need)?.wts)),
             };
@@ -228,24 +230,24 @@ impl VersionStore {
         }
     }
 
-    /// For a request by key. `None` if the record has been evicted.
+    /// A request by key is a reason to keep the record. A scan is none, since it reads pages faster.
     #[inline]
-    fn latch<T>(
+    fn latch_by_key<T>(
         &self,
         table: &Arc<TableState>,
         record: &Arc<Record>,
         need: Need,
         visit: &mut impl FnMut(&mut LatchedRecord) -> T,
     ) -> Result<Option<T>> {
-        self.latch_scanned(table, record, need, &mut |item| {
+        self.latch(table, record, need, &mut |item| {
             item.state.referenced |= need == Need::Value;
             visit(item)
         })
     }
 
-    /// A scan is no reason to keep a record, since it reads pages faster.
+    /// `None` if the record has been evicted.
     #[inline]
-    fn latch_scanned<T>(
+    fn latch<T>(
         &self,
         table: &Arc<TableState>,
         record: &Arc<Record>,
@@ -275,7 +277,6 @@ impl VersionStore {
     /// Gives a record without versions of its own the timestamp of the version below it. That is done at each
     /// visit: a bulk commit may have come since, or the upper bound may be too coarse for this caller.
     fn load(&self, table: &TableState, key: &Bytes, state: &mut RecordState, need: Need) -> Result<()> {
-        let need = if need == Need::Value { Need::ExactTimestamps } else { need };
         let Version { wts, value, .. } = self.unrecorded_version(table, key, need)?;
         let (is_being_written, rts) = (state.is_being_written(), state.rts);
         match state.chain.versions_mut() {

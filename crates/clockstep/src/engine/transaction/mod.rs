@@ -73,7 +73,7 @@ impl Txn {
             }) {
                 Err(error) if attempts.is_last() => return Err(error),
                 // Its idle holder may have nothing to do with this transaction, so try without.
-                turn => turn.is_ok(),
+                outcome => outcome.is_ok(),
             }
         };
         if has_priority {

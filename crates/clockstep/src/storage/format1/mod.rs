@@ -164,8 +164,11 @@ impl OldDatabase<'_> {
 
     fn copy_into(&self, store: &Store, setup: &Setup) -> Result<()> {
         let (total, mut done) = (self.trees().map(OldTree::rows).sum::<u64>(), 0);
-        let report =
-            |done: u64| setup.on_migration.iter().for_each(|progress| progress.0(done.min(total), total));
+        let report = |done: u64| {
+            if let Some(progress) = &setup.on_migration {
+                progress.0(done.min(total), total);
+            }
+        };
         let mut copy = |table| {
             let mut tree = TreeBuilder::new(&store.output);
             self.rows(table, &mut |key, wts, value| {

@@ -18,7 +18,8 @@ pub struct PageFile {
     file: File,
     /// Not one of the model checker's locks: streams are dropped under all kinds of others.
     space: parking_lot::Mutex<Allocation>,
-    /// The number of the next stream, from a random start. It keys the checksums, so that no old block passes for a new one.
+    /// The number of the next stream, from a random start. It keys the checksums, so that no old block passes
+    /// for a new one.
     next_id: AtomicU64,
     pub(super) compress: bool,
     pub cache: Cache,

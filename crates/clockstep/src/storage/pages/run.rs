@@ -69,8 +69,13 @@ impl<'a> Probe<'a> {
     }
 }
 
-/// A row's timestamp, and its value or the number of the block that has it.
-type Found = (Ts, Result<Option<Bytes>, usize>);
+/// What a page has of a row's value.
+enum Payload {
+    /// `None` in a tombstone.
+    Inline(Option<Bytes>),
+    /// With its number among the run's large values.
+    Large(usize),
+}
 
 impl Run {
     pub fn open(file: &Arc<PageFile>, summary: RunSummary) -> Arc<Self> {
@@ -146,7 +151,10 @@ impl Run {
             None => self.find_on_disk(index, number, probe.key, was_wanted)?,
         };
         let Some((wts, value)) = found else { return Ok(None) };
-        let value = value.or_else(|number| self.large_value(index, number, Caching::Usual).map(Some))?;
+        let value = match value {
+            Payload::Inline(value) => value,
+            Payload::Large(number) => Some(self.large_value(index, number, Caching::Usual)?),
+        };
         Ok(Some(Row { wts, value }))
     }
 
@@ -158,7 +166,7 @@ impl Run {
         number: usize,
         key: &[u8],
         was_wanted: bool,
-    ) -> Result<Option<Found>> {
+    ) -> Result<Option<(Ts, Payload)>> {
         self.read_block(index.blocks[number].range(), |bytes| {
             self.check_page(index, number, bytes)?;
             if was_wanted || self.file().cache.has_room() {
@@ -224,13 +232,15 @@ fn find(
     page: &Page<impl Deref<Target = [u8]>>,
     key: &[u8],
     share: impl FnOnce(Range<usize>) -> Bytes,
-) -> Option<Found> {
+) -> Option<(Ts, Payload)> {
     let cell = page.cell(page.search(key).ok()?);
     let value = match &cell {
-        Cell { kind: Kind::Tombstone, .. } => Ok(None),
-        Cell { kind: Kind::Pointer, .. } => Err(page.pointer(&cell).0),
-        Cell { payload, .. } if payload.len() <= LARGEST_COPY => Ok(Some(page.bytes[payload.clone()].into())),
-        Cell { payload, .. } => Ok(Some(share(payload.clone()))),
+        Cell { kind: Kind::Tombstone, .. } => Payload::Inline(None),
+        Cell { kind: Kind::Pointer, .. } => Payload::Large(page.pointer(&cell).0),
+        Cell { payload, .. } if payload.len() <= LARGEST_COPY => {
+            Payload::Inline(Some(page.bytes[payload.clone()].into()))
+        }
+        Cell { payload, .. } => Payload::Inline(Some(share(payload.clone()))),
     };
     Some((page.wts(&cell), value))
 }

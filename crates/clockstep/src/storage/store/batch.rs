@@ -6,6 +6,7 @@
 use super::{Store, Updates};
 use crate::model::{Horizon, Result, TableId};
 use crate::storage::catalog::Manifest;
+use crate::storage::log::Log;
 use crate::storage::tables::{Allotment, Collector, SavedRows, StoredTable};
 use crate::storage::tree::{Change, Unobserved};
 use crate::sync::MutexGuard;
@@ -16,19 +17,21 @@ pub struct Batch<'a> {
     store: &'a Store,
     collectors: MutexGuard<'a, BTreeMap<TableId, Collector>>,
     horizon: Horizon,
+    log: Option<&'a Log>,
     updates: Updates,
     allotment: Allotment,
 }
 
 impl Store {
     /// `horizon` has every open reader up to the newest version that will be saved. Those versions must be
-    /// durable in the log.
-    pub fn batch(&self, horizon: Horizon) -> Batch<'_> {
+    /// durable in the log. `log` is the one in which commits go on meanwhile.
+    pub fn batch<'a>(&'a self, horizon: Horizon, log: Option<&'a Log>) -> Batch<'a> {
         let allotment = Allotment { replaced_bytes: self.limits.step, buffer_bytes: self.limits.superseded };
         Batch {
             store: self,
             collectors: self.collectors.lock(),
             horizon,
+            log,
             updates: Updates::default(),
             allotment,
         }
@@ -70,10 +73,18 @@ impl Batch<'_> {
             return Ok(());
         }
         self.allotment.replaced_bytes = self.store.limits.step;
-        self.store.publish(std::mem::take(&mut self.updates), Vec::new(), |_| ())
+        self.commit(|_| ())
     }
 
-    pub(in crate::storage) fn finish(self, change: impl FnOnce(&mut Manifest)) -> Result<()> {
-        self.store.publish(self.updates, Vec::new(), change)
+    pub(in crate::storage) fn finish(mut self, change: impl FnOnce(&mut Manifest)) -> Result<()> {
+        self.commit(change)
+    }
+
+    fn commit(&mut self, change: impl FnOnce(&mut Manifest)) -> Result<()> {
+        // The batch may lack a version that a commit after the cut has superseded. It must not outlive that.
+        if let Some(log) = self.log {
+            log.sync()?;
+        }
+        self.store.publish(std::mem::take(&mut self.updates), Vec::new(), change)
     }
 }

@@ -6,6 +6,9 @@
 //!
 //! For example, `k` was written at 3 and 8 and deleted at 12, and a snapshot is open at 5. Then `latest` has
 //! no `k`, and `superseded` has the version from 3 until 8.
+//!
+//! A tombstone in `latest` says no more than a missing row does. The key may have been written and deleted
+//! again since the tombstone's timestamp.
 
 mod save;
 mod superseded;
@@ -70,7 +73,7 @@ impl SavedRows {
     #[inline]
     pub fn value_at(&self, key: &[u8], ts: Ts) -> Result<Option<Bytes>> {
         match self.latest.get(key)? {
-            Some(row) if row.wts <= ts => Ok(row.value),
+            Some(row) if row.wts <= ts && row.value.is_some() => Ok(row.value),
             _ if ts >= self.newest_wts => Ok(None),
             _ => Ok(self
                 .superseded_at(key, ts)?
@@ -84,9 +87,10 @@ impl SavedRows {
     #[inline]
     pub fn newest(&self, key: &[u8]) -> Result<Row> {
         match self.latest.get(key)? {
-            Some(row) => Ok(row),
-            None => {
-                Ok(Row { wts: self.superseded_at(key, Ts::MAX)?.map_or(0, |last| last.until), value: None })
+            Some(row) if row.value.is_some() => Ok(row),
+            tombstone => {
+                let until = self.superseded_at(key, Ts::MAX)?.map_or(0, |last| last.until);
+                Ok(Row { wts: until.max(tombstone.map_or(0, |row| row.wts)), value: None })
             }
         }
     }

@@ -20,6 +20,10 @@ pub fn record(record: &Arc<Record>) {
 /// For a loop that is about to take the first of `rest`: a record far ahead, and the value of a nearer one.
 #[inline]
 pub fn ahead(rest: &[impl Borrow<Arc<Record>>]) {
-    rest.get(2 * DISTANCE).into_iter().for_each(|far| record(far.borrow()));
-    rest.get(DISTANCE).into_iter().for_each(|near| allocation(near.borrow().value_address.load(Relaxed)));
+    if let Some(far) = rest.get(2 * DISTANCE) {
+        record(far.borrow());
+    }
+    if let Some(near) = rest.get(DISTANCE) {
+        allocation(near.borrow().value_address.load(Relaxed));
+    }
 }

@@ -1,8 +1,8 @@
 //! Commits that are too large to give each of their keys a record.
 //!
 //! Such a commit's write set stands for its intents, and afterwards for its versions until a checkpoint has
-//! saved them. Keys that do have a record get the usual intent and version as well. So a record with a
-//! committed version of its own never needs to look here, and a write set lies *below* the records.
+//! saved them. Keys that do have a record get the usual intent and version as well. So a read of a record
+//! with a committed version of its own need not look here, and a write set lies *below* the records.
 
 use super::TableState;
 use crate::model::{Lsn, Result, Ts};
@@ -80,6 +80,7 @@ impl TableState {
         if !self.has_bulk.load(SeqCst) {
             return 0;
         }
+        self.begin_epoch();
         let dropped =
             self.change_bulk(|bulk| Vec::from_iter(bulk.commits.extract_if(.., |commit| commit.lsn <= lsn)));
         dropped.iter().map(|commit| commit.charged).sum()

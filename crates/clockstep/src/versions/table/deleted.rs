@@ -54,7 +54,9 @@ impl DeletedRanges {
 
 /// When the key was deleted, and where in the log, if it is deleted and nobody is writing it.
 fn deletion(item: &mut LatchedRecord) -> Result<Option<(Ts, Lsn)>> {
-    if item.foreign_intent(0).is_some() || !item.uncommitted().is_empty() {
+    // A bulk commit may have yet to reach the record, which may be gone by then.
+    let is_being_written = item.foreign_intent(0).is_some() || item.table.bulk_intent_on(item.key).is_some();
+    if is_being_written || !item.uncommitted().is_empty() {
         return Ok(None);
     }
     let found = item.read_at(Ts::MAX)?;

@@ -122,7 +122,7 @@ impl TableState {
         self.epoch.load(SeqCst)
     }
 
-    /// Must come between saving versions and evicting their records.
+    /// Must come between saving versions and dropping their records or bulk commits.
     pub(super) fn begin_epoch(&self) {
         self.epoch.fetch_add(1, SeqCst);
     }

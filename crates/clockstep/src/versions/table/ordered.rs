@@ -26,6 +26,8 @@ pub struct OrderedIndex {
     records: CachePadded<RwLock<Records>>,
     /// Spares readers the lock.
     has_records: AtomicBool,
+    /// Whether a record has been removed while it was queued.
+    needs_purge: AtomicBool,
 }
 
 #[derive(Default)]
@@ -100,6 +102,8 @@ impl OrderedIndex {
     pub fn remove(&self, record: &Record) {
         if record.placement.swap(REMOVED, SeqCst) == SORTED {
             self.records.write().sorted.remove(&record.key);
+        } else if !self.needs_purge.load(SeqCst) {
+            self.needs_purge.store(true, SeqCst);
         }
     }
 
@@ -109,11 +113,13 @@ impl OrderedIndex {
             return;
         }
         let (mut removed, mut records) = (Vec::new(), self.records.write());
-        for entry in std::mem::take(&mut records.queued) {
-            if entry.1.placement.load(SeqCst) == REMOVED {
-                removed.push(entry)
-            } else {
-                records.queued.push_back(entry)
+        if self.needs_purge.swap(false, SeqCst) {
+            for entry in std::mem::take(&mut records.queued) {
+                if entry.1.placement.load(SeqCst) == REMOVED {
+                    removed.push(entry)
+                } else {
+                    records.queued.push_back(entry)
+                }
             }
         }
         self.has_records.store(!records.is_empty(), SeqCst);
