@@ -5,7 +5,6 @@ use super::disk::{self, Context, Directory, Disk, unless_missing};
 use super::tree::TreeBuilder;
 use super::{HistoryStore, LOG_DIRECTORY, MemoryLimits, Setup, Storage};
 use crate::model::{Error, ErrorKind, Result, TableId, Ts};
-use std::io;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
@@ -30,7 +29,7 @@ pub fn destination(disk: &dyn Disk, path: &Path, original: Option<&Storage>) -> 
         return refuse("it lies among the database's own files");
     }
     let is_taken = match unless_missing(Directory::open(disk, &path)) {
-        Err(error) if error.kind() == io::ErrorKind::NotADirectory => true,
+        Err(_) if disk::is_file(disk, &path) => true,
         found => match found.context("open", &path)? {
             Some(directory) => !directory.list()?.is_empty(),
             None => is_listed(disk, &path),

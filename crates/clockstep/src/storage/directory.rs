@@ -27,7 +27,7 @@ impl LockedDirectory {
             disk::create_directories(disk, &path)?;
         }
         let directory = match Directory::open(disk, &path) {
-            Err(error) if error.kind() == io::ErrorKind::NotADirectory => {
+            Err(_) if disk::is_file(disk, &path) => {
                 return refuse(
                     ErrorKind::NotADatabase,
                     "it is a file, and a Clockstep database is a directory",

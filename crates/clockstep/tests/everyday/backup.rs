@@ -117,7 +117,7 @@ fn a_bad_target_is_refused_and_left_untouched() -> Result<()> {
     assert_fails(db.backup(file.join("below")), ErrorKind::Io, &["below"]);
     assert_fails(db.backup(""), ErrorKind::Io, &["back up"]);
     assert!(Image::of(targets.path()) == before);
-    for own in ["history", "superseded/copy", "data/tables", "log/new/copy"] {
+    for own in ["log", "log/copy", "log/new/copy"] {
         assert_fails(db.backup(directory.path().join(own)), ErrorKind::InvalidInput, &["own files"]);
     }
     assert!(db.stats().oldest_open().is_none());

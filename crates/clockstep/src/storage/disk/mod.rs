@@ -93,6 +93,13 @@ pub fn sync_entry(disk: &dyn Disk, directory: &Path) -> Result<()> {
     }
 }
 
+/// Whether the path names a file itself. The system reports one that lies below a file in the same way.
+pub fn is_file(disk: &dyn Disk, path: &Path) -> bool {
+    let meets_a_file =
+        |path| disk.open_directory(path).is_err_and(|error| error.kind() == ErrorKind::NotADirectory);
+    meets_a_file(path) && !path.parent().is_some_and(meets_a_file)
+}
+
 /// Creates the directory at an absolute path, and durably those above it. The caller syncs its own entry.
 pub fn create_directories(disk: &dyn Disk, path: &Path) -> Result<()> {
     if !disk.open_directory(path).is_err_and(|error| error.kind() == ErrorKind::NotFound) {
