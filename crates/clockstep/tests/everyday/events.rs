@@ -46,7 +46,7 @@ fn tour(directory: &Path) -> Result<()> {
     }
     await_event(&events, &["DEBUG clockstep:", "checkpoint is on disk"]);
     db.drop_table("rows")?;
-    await_event(&events, &["DEBUG clockstep:", "full compaction", "history"]);
+    await_event(&events, &["DEBUG clockstep:", "history is being expired"]);
 
     commit(&db, &db.table("other")?, "a=1")?;
     assert!(!events().contains("ERROR"), "{}", events());
@@ -67,7 +67,7 @@ fn each_documented_event_is_reported_and_a_plain_commit_is_not() {
     isolated(|directory| tour(directory).unwrap());
 }
 
-/// Its checkpoint makes so many batches for history that it has to compact them itself.
+/// Its checkpoint adds the commit to history in many batches.
 #[test]
 fn a_close_after_a_large_commit_reports_no_failure() {
     isolated(|directory| {

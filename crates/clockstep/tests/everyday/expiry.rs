@@ -1,18 +1,24 @@
 //! What history no longer keeps is refused, and leaves the disk.
 
-use crate::replay::{self, keeping, now, scratch, stamp};
-use crate::storage::files::disk_bytes;
+use crate::replay::{self, now, scratch, stamp};
+use crate::storage::files::page_bytes;
 use crate::storage::rows::{Values, key};
 use crate::storage::{KIB, eventually, seeded_rng};
 use crate::support::assert_fails;
-use clockstep::{Database, ErrorKind, FeedStart, History, Result, Table};
+use clockstep::{Database, ErrorKind, FeedStart, History, Options, Result, Table};
 use std::path::Path;
 use std::time::{Duration, SystemTime};
 
 const BRIEFLY: History = History::For(Duration::from_nanos(1));
-const ROWS: usize = 100;
+/// So many that a generation is large beside the free space that the file may keep.
+const ROWS: usize = 1000;
 /// What one generation of the rows takes, with room to spare.
-const GENERATION_BYTES: usize = 128 * KIB;
+const GENERATION_BYTES: usize = 1280 * KIB;
+
+/// The file may keep a hole as large as a partition, which is a quarter of a small budget.
+fn keeping(history: History) -> Options {
+    replay::keeping(history).memory_budget(512 * KIB)
+}
 
 fn write_generations(db: &Database, table: &Table, generations: std::ops::Range<usize>) -> Values {
     let values = Vec::from_iter(generations.map(|generation| Values { generation, len: KIB }));
@@ -20,11 +26,12 @@ fn write_generations(db: &Database, table: &Table, generations: std::ops::Range<
     values[values.len() - 1]
 }
 
+/// History shares the file with the table, which holds one more copy of the last generation.
 #[track_caller]
-fn await_history_below(directory: &Path, limit: usize) {
-    eventually(|| match disk_bytes(&directory.join("history")) {
+fn await_pages_below(directory: &Path, limit: usize) {
+    eventually(|| match page_bytes(directory) {
         bytes if bytes < limit => Ok(()),
-        bytes => Err(format!("history still takes {bytes} bytes")),
+        bytes => Err(format!("the pages still take {bytes} bytes")),
     });
 }
 
@@ -37,13 +44,13 @@ fn expired_states_are_refused_and_their_space_comes_back() -> Result<()> {
     stamp(&db, &table, "-gone")?;
     let values = write_generations(&db, &table, 0..10);
     drop(db);
-    assert!(disk_bytes(&directory.path().join("history")) > 10 * ROWS * KIB);
+    assert!(page_bytes(directory.path()) > 11 * ROWS * KIB);
 
     // A longer setting brings nothing back.
     for history in [BRIEFLY, History::Forever] {
         let db = keeping(history).open(&directory)?;
         let table = db.table("rows")?;
-        await_history_below(directory.path(), GENERATION_BYTES);
+        await_pages_below(directory.path(), 2 * GENERATION_BYTES);
         assert_fails(db.as_of(early), ErrorKind::NotKept, &["history goes back to timestamp"]);
         assert_fails(db.as_of(early_time), ErrorKind::NotKept, &["history goes back"]);
         assert_fails(db.follow(&table, FeedStart::After(early)), ErrorKind::NotKept, &["history goes back"]);
@@ -67,10 +74,10 @@ fn a_snapshot_of_the_past_keeps_its_own_state_and_no_earlier_one() -> Result<()>
 
     // Or a chain of overlapping readers would keep everything for ever.
     drop(first);
-    await_history_below(directory.path(), 3 * GENERATION_BYTES);
+    await_pages_below(directory.path(), 4 * GENERATION_BYTES);
     values.assert_scanned(&second, &table, 0..ROWS);
     drop(second);
-    await_history_below(directory.path(), GENERATION_BYTES);
+    await_pages_below(directory.path(), 2 * GENERATION_BYTES);
     Ok(())
 }
 
@@ -102,12 +109,25 @@ fn a_dropped_tables_history_leaves_the_disk_even_after_a_restart() -> Result<()>
         // Its commits reach history only now.
         if restart {
             drop(db);
-            db = Database::open(&directory)?;
+            db = keeping(History::Forever).open(&directory)?;
         }
         db.checkpoint()?;
-        await_history_below(directory.path(), 16 * KIB);
+        await_pages_below(directory.path(), GENERATION_BYTES / 8);
         assert_eq!(db.as_of(kept)?.len(&db.table("before")?)?, 1);
         assert_eq!(db.versions(&db.table("after")?, "a")?.count(), 1);
     }
+    Ok(())
+}
+
+#[test]
+fn history_that_is_turned_off_leaves_the_disk() -> Result<()> {
+    let directory = scratch();
+    let db = keeping(History::Forever).open(&directory)?;
+    let values = write_generations(&db, &db.table("rows")?, 0..3);
+    drop(db);
+    assert!(page_bytes(directory.path()) > 4 * ROWS * KIB);
+    let db = keeping(History::Off).open(&directory)?;
+    await_pages_below(directory.path(), GENERATION_BYTES);
+    values.assert_scanned(&db.snapshot()?, &db.table("rows")?, 0..ROWS);
     Ok(())
 }

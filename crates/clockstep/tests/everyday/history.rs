@@ -1,6 +1,7 @@
 //! Reading the past, and turning history on and off.
 
 use crate::replay::{keeping, now, scratch, stamp};
+use crate::storage::files::{PAGES, offsets_of};
 use crate::support::{assert_fails, listing, stored};
 use clockstep::{Database, ErrorKind, History, Options, PointInTime, Result};
 use std::time::{Duration, SystemTime};
@@ -103,7 +104,7 @@ fn the_setting_holds_until_another_is_given() -> Result<()> {
     }
 
     let db = open(Some(History::Off))?;
-    assert!(!directory.path().join("history").exists());
+    assert_eq!(db.history(), History::Off);
     stamp(&db, &db.table("rows")?, "-a b=3")?;
     drop(db);
     let db = open(Some(History::For(Duration::MAX)))?;
@@ -114,15 +115,22 @@ fn the_setting_holds_until_another_is_given() -> Result<()> {
 }
 
 #[test]
-fn a_lost_history_is_damage_until_it_is_turned_off() -> Result<()> {
+fn a_damaged_history_is_reported_until_it_is_turned_off() -> Result<()> {
     let directory = scratch();
     let db = keeping(History::Forever).open(&directory)?;
+    let early = stamp(&db, &db.table("rows")?, "a=only-in-history")?;
     stamp(&db, &db.table("rows")?, "a=1")?;
     drop(db);
-    std::fs::remove_dir_all(directory.path().join("history")).unwrap();
-    assert_fails(Database::open(&directory), ErrorKind::Damaged, &["history", "missing"]);
-    assert_eq!(stored(&keeping(History::Off).open(&directory)?, "rows")?, "a=1");
-    Ok(())
+    let path = directory.path().join(PAGES);
+    let mut pages = std::fs::read(&path).unwrap();
+    offsets_of(b"only-in-history", &pages).into_iter().for_each(|offset| pages[offset] ^= 1);
+    std::fs::write(path, pages).unwrap();
+
+    let past = Database::open(&directory).and_then(|db| rows_as_of(&db, early));
+    assert_fails(past, ErrorKind::Damaged, &[PAGES, "offset"]);
+    let db = keeping(History::Off).open(&directory)?;
+    assert_eq!(stored(&db, "rows")?, "a=1");
+    db.verify()
 }
 
 #[test]

@@ -1,6 +1,6 @@
 //! Flipped bits, cut files and missing files give an error that says where, or else the right rows.
 
-use crate::support::files::{Image, MANIFEST};
+use crate::support::files::{Image, MANIFEST, PAGES};
 use crate::support::{sample, seeded_rng};
 use clockstep::{Database, ErrorKind};
 use std::path::Path;
@@ -82,12 +82,9 @@ fn a_flipped_bit_in_the_last_record_does_not_pass_for_a_tear() {
 }
 
 #[test]
-fn a_flipped_bit_in_a_data_file_is_reported_or_harmless() {
+fn a_flipped_bit_in_the_pages_is_reported_or_harmless() {
     let image = sample::crashed();
-    flip_bits(
-        &image,
-        image.files("data").into_iter().flat_map(|file| some_places(file, image.file(file).len(), 40)),
-    );
+    flip_bits(&image, some_places(Path::new(PAGES), image.file(PAGES).len(), 200));
 }
 
 #[test]
@@ -112,9 +109,9 @@ fn a_flipped_bit_in_any_byte_is_reported_or_harmless() {
 }
 
 #[test]
-fn a_data_file_or_manifest_that_is_cut_short_is_reported() {
+fn a_file_of_pages_or_manifest_that_is_cut_short_is_reported() {
     let image = &sample::crashed();
-    assert_handled([image.files("data"), image.files(MANIFEST)].concat().into_iter().flat_map(|file| {
+    assert_handled([PAGES, MANIFEST].map(Path::new).into_iter().flat_map(|file| {
         let len = image.file(file).len();
         [0, len / 2, len.saturating_sub(1)].map(|kept| {
             let damaged = image.edited(file, |bytes| bytes.truncate(kept));

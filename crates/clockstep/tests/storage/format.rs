@@ -106,16 +106,3 @@ fn generate_the_fixture_with_history() -> Result<()> {
     store_if_missing("format-1-history", &Image::of(directory.path()));
     a_database_of_format_1_opens_with_its_history()
 }
-
-/// A build without `lsm-tree`'s feature `lz4`, which is on here, could not read compressed files.
-#[test]
-fn data_files_are_never_compressed() {
-    let (directory, value) = (tempfile::tempdir().unwrap(), [b'x'; 1000]);
-    let db = Database::open(&directory).unwrap();
-    let table = db.table("rows").unwrap();
-    db.transact(|tx| tx.insert(&table, "key", value)).unwrap();
-    drop(db);
-    let image = Image::of(directory.path());
-    let holds_value = |file| image.file(file).windows(value.len()).any(|bytes| bytes == value);
-    assert!(image.files("data/tables").into_iter().any(holds_value));
-}

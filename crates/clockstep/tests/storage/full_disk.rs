@@ -5,10 +5,13 @@ use crate::support::journal::Journal;
 use crate::support::rows::Values;
 use crate::support::{KIB, sample};
 use clockstep::{Database, Durability, Error, ErrorKind, Options};
+use std::ops::RangeInclusive;
 use std::path::Path;
 
 /// What the operating system says.
 const CAUSE: &str = "too large";
+/// In blocks. The catalog takes one for each of the journal's two tables.
+const SMALL_LIMITS: RangeInclusive<usize> = 2..=17;
 
 #[track_caller]
 fn assert_explained(error: &Error, kinds: &[ErrorKind]) {
@@ -18,15 +21,19 @@ fn assert_explained(error: &Error, kinds: &[ErrorKind]) {
 
 #[test]
 fn a_failed_synced_commit_is_whole_or_absent_and_stops_later_ones() {
-    commit_until_full(Options::new(), 1..=16, ErrorKind::OutcomeUnknown);
+    commit_until_full(Options::new(), SMALL_LIMITS, ErrorKind::OutcomeUnknown);
 }
 
 #[test]
 fn a_failed_buffered_commit_is_whole_or_absent_and_stops_later_ones() {
-    commit_until_full(Options::new().durability(Durability::Buffered), 1..=16, ErrorKind::OutcomeUnknown);
+    commit_until_full(
+        Options::new().durability(Durability::Buffered),
+        SMALL_LIMITS,
+        ErrorKind::OutcomeUnknown,
+    );
 }
 
-/// The budget keeps log segments below the limit, so it is a compaction that runs into it.
+/// The budget keeps log segments below the limit, so it is a checkpoint that runs into it.
 #[test]
 fn a_failure_in_the_background_stops_commits_and_loses_none() {
     commit_until_full(Options::new().memory_budget(64 * KIB), [96, 104, 112], ErrorKind::WritesRefused);
@@ -75,7 +82,7 @@ fn a_failed_checkpoint_loses_nothing() {
             report("failed");
         }
     });
-    // A data file is larger than the log of the same rows, which fits in five blocks.
+    // The file of pages is larger than the log of the same rows, which fits in five blocks.
     let failures = (5..20).take_while(|&blocks| {
         let directory = tempfile::tempdir().unwrap();
         let failed = checkpoint.run_with_file_limit(directory.path(), blocks) == ["failed"];

@@ -1,8 +1,9 @@
 //! 100 keys are overwritten a million times while snapshots stay open.
 
-use crate::support::child::{assert_peak_memory_below, isolated};
-use crate::support::files::disk_bytes;
+use crate::support::child::isolated;
+use crate::support::files::{disk_bytes, page_bytes};
 use crate::support::rows::Values;
+use crate::support::usage::{assert_peak_memory_below, resident_bytes};
 use crate::support::{MIB, open_buffered};
 use std::collections::VecDeque;
 use std::path::Path;
@@ -24,10 +25,11 @@ fn a_chain_of_overlapping_snapshots_keeps_only_what_they_read() {
 
 /// The three latest snapshots stay open.
 fn overwrite_under_snapshots(path: &Path, rounds_per_snapshot: usize) {
+    let base = resident_bytes();
     let db = open_buffered(path, BUDGET);
     let table = db.table("rows").unwrap();
     let mut snapshots = VecDeque::new();
-    let (mut largest_log, mut largest_rest) = (0, 0);
+    let (mut largest_log, mut largest_pages) = (0, 0);
     for round in 0..ROUNDS {
         let values = Values { generation: round, len: 200 };
         values.write(&db, &table, 0..KEYS);
@@ -41,12 +43,11 @@ fn overwrite_under_snapshots(path: &Path, rounds_per_snapshot: usize) {
                 values.assert_found(snapshot, &table, 0..KEYS);
             }
             largest_log = largest_log.max(disk_bytes(&path.join("log")));
-            largest_rest =
-                largest_rest.max(disk_bytes(&path.join("data")) + disk_bytes(&path.join("superseded")));
+            largest_pages = largest_pages.max(page_bytes(path));
         }
     }
-    println!("at most {largest_log} bytes of log and {largest_rest} of data and superseded");
+    println!("at most {largest_log} bytes of log and {largest_pages} of pages");
     assert!(largest_log < BUDGET);
-    assert!(largest_rest < 4 * MIB);
-    assert_peak_memory_below(2 * BUDGET);
+    assert!(largest_pages < 4 * MIB);
+    assert_peak_memory_below(base, BUDGET / 2 * 3);
 }

@@ -1,13 +1,15 @@
-//! Whatever the size of the data, the process stays within twice its budget.
+//! Whatever the size of the data, the process stays within 1.5 times its budget, plus its open transactions.
 
-use crate::support::child::{assert_peak_memory_below, isolated};
+use crate::support::child::isolated;
 use crate::support::rows::{Values, key};
+use crate::support::usage::{assert_peak_memory_below, resident_bytes};
 use crate::support::{KIB, MIB, open_buffered};
 use clockstep::{Database, Options, Table, Transaction};
 use std::ops::Range;
 use std::sync::Barrier;
 use std::thread;
 
+/// The test program itself is not small beside this, so only the growth of the process counts.
 const SMALL_BUDGET: usize = 16 * MIB;
 const ABSENT_KEYS: usize = 10_000_000;
 
@@ -22,6 +24,7 @@ fn ten_times_the_budget_is_loaded_and_scanned() {
     isolated(|path| {
         let values = Values::of_len(500);
         let rows = 10 * SMALL_BUDGET / values.len;
+        let base = resident_bytes();
         let db = open_buffered(path, SMALL_BUDGET);
         let table = db.table("rows").unwrap();
         values.write(&db, &table, 0..rows);
@@ -30,7 +33,7 @@ fn ten_times_the_budget_is_loaded_and_scanned() {
         let tx = db.begin().unwrap();
         assert_eq!(tx.iter(&table).rev().map(Result::unwrap).count(), rows);
         tx.commit().unwrap();
-        assert_peak_memory_below(2 * SMALL_BUDGET);
+        assert_peak_memory_below(base, SMALL_BUDGET / 2 * 3);
     });
 }
 
@@ -44,12 +47,13 @@ fn read_absent_keys(tx: &Transaction, table: &Table, numbers: Range<usize>) {
 #[track_caller]
 fn read_behind_an_old_transaction(read: impl FnOnce(&Database, &Table)) {
     isolated(|path| {
+        let base = resident_bytes();
         let db = open_buffered(path, SMALL_BUDGET);
         let table = db.table("empty").unwrap();
         let old = db.begin().unwrap();
         let before = db.begin().unwrap().commit().unwrap();
         read(&db, &table);
-        assert_peak_memory_below(2 * SMALL_BUDGET);
+        assert_peak_memory_below(base, SMALL_BUDGET / 2 * 3);
 
         old.insert(&table, key(0), "too late to precede the first read").unwrap();
         assert!(old.commit().unwrap() > before);
@@ -125,7 +129,7 @@ fn overwrite_under_a_snapshot(Load { value_bytes, scattered, writers }: Load) {
             values.assert_scanned(&snapshot, &table, 0..rows);
             values.assert_found(&snapshot, &table, (0..rows).step_by(97));
         }
-        assert_peak_memory_below(128 * MIB);
+        assert_peak_memory_below(0, 96 * MIB);
     });
 }
 

@@ -26,7 +26,7 @@ fn a_newer_format_is_refused_untouched() {
         let (covered, checksum) = manifest.split_last_chunk_mut().unwrap();
         *checksum = xxhash_rust::xxh3::xxh3_64(covered).to_le_bytes();
     });
-    assert_refused(newer.restore().path(), "", ErrorKind::NewerFormat, "format version 2");
+    assert_refused(newer.restore().path(), "", ErrorKind::NewerFormat, "format version 3");
     // A later format need not have our other files, and must not be given them.
     newer.0.retain(|path, _| path == Path::new(MANIFEST));
     assert_refused(newer.restore().path(), "", ErrorKind::NewerFormat, "upgrade");
@@ -35,7 +35,7 @@ fn a_newer_format_is_refused_untouched() {
 #[test]
 fn a_foreign_directory_is_refused_untouched() {
     // Some of the names are ones that a database uses too.
-    for file in ["notes.txt", ".hidden", "data/current", "history/1999.txt", "log/000000000001.log"] {
+    for file in ["notes.txt", ".hidden", "data/current", "clockstep.pages", "log/000000000001.log"] {
         let directory = tempfile::tempdir().unwrap();
         let path = directory.path().join(file);
         fs::create_dir_all(path.parent().unwrap()).unwrap();
@@ -51,7 +51,7 @@ fn a_file_is_refused_untouched() {
     assert_refused(directory.path(), "file.db", ErrorKind::NotADatabase, "it is a file");
 }
 
-/// It has nothing to compact, so its files stay as they are.
+/// It has nothing to merge, so its files stay as they are.
 fn open_with_one_row(path: &Path) -> Database {
     let db = Database::open(path).unwrap();
     let table = db.table("table").unwrap();

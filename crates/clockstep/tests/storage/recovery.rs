@@ -1,7 +1,9 @@
 //! How long the log's tail can grow, and how recovery gets through one that outgrows its memory.
 
-use crate::support::files::{Image, disk_bytes, walk};
+use crate::support::child::Job;
+use crate::support::files::{Image, disk_bytes};
 use crate::support::rows::{Values, key};
+use crate::support::usage::{assert_peak_memory_below, resident_bytes, traffic_of};
 use crate::support::{KIB, MIB, open_buffered};
 use clockstep::{Database, Table};
 use tempfile::TempDir;
@@ -17,22 +19,29 @@ fn killed_after(write: impl FnOnce(&Database, &Table)) -> TempDir {
     Image::of(directory.path()).restore()
 }
 
-/// `lsm-tree` numbers a reopened tree's files from 1. Each batch takes one, as may a compaction.
-fn files_written(directory: &TempDir) -> usize {
-    let files = walk(&directory.path().join("data/tables"));
-    let numbers = files.iter().map(|file| file.file_name().unwrap().to_str().unwrap().parse::<usize>());
-    numbers.map(Result::unwrap).max().unwrap()
+#[test]
+fn a_long_tail_is_saved_in_batches_that_fit_the_budget() {
+    const BUDGET: usize = 8 * MIB;
+    const ROWS: usize = 6 * BUDGET / KIB;
+    let values = Values::of_len(KIB);
+    let recover = Job::new(|path| {
+        let base = resident_bytes();
+        let db = open_buffered(path, BUDGET);
+        assert_peak_memory_below(base, BUDGET / 2 * 3);
+        values.assert_scanned(&db.snapshot().unwrap(), &db.table("rows").unwrap(), 0..ROWS);
+    });
+    let directory = killed_after(|db, table| values.write(db, table, 0..ROWS));
+    assert!(disk_bytes(&directory.path().join("log")) > ROWS * KIB);
+    recover.run(directory.path());
 }
 
 #[test]
-fn a_long_tail_is_saved_in_batches_that_fit_the_budget() {
-    // With its place in the batch a row takes 1 KiB, so 32 fit.
+fn a_commit_that_outgrows_a_batch_is_recovered_whole() {
     let rows = Vec::from_iter((0..320).map(|row| format!("{row:0432}")));
     let directory = killed_after(|db, table| {
         db.transact(|tx| rows.iter().try_for_each(|row| tx.insert(table, row, row))).unwrap();
     });
     let db = open_buffered(directory.path(), SMALLEST_BUDGET);
-    assert!((10..15).contains(&files_written(&directory)), "{} files", files_written(&directory));
     let found = db.snapshot().unwrap().iter(&db.table("rows").unwrap());
     assert!(found.map(|row| row.unwrap().1).eq(rows), "the rows differ");
 }
@@ -41,14 +50,16 @@ fn a_long_tail_is_saved_in_batches_that_fit_the_budget() {
 fn a_row_that_is_overwritten_takes_room_in_a_batch_only_once() {
     let values = Values::of_len(KIB);
     let directory = killed_after(|db, table| (0..100).for_each(|_| values.write(db, table, 0..3)));
-    let db = open_buffered(directory.path(), SMALLEST_BUDGET);
-    assert_eq!(files_written(&directory), 1);
+    let log_bytes = disk_bytes(&directory.path().join("log"));
+    let (db, traffic) = traffic_of(|| open_buffered(directory.path(), SMALLEST_BUDGET));
+    // Recovery writes the log again to make it durable. A second batch would write the three rows twice.
+    assert!(traffic.written < log_bytes + 6 * KIB, "{} bytes were written", traffic.written);
     values.assert_scanned(&db.snapshot().unwrap(), &db.table("rows").unwrap(), 0..3);
 }
 
-/// `lsm-tree` stores the number of overlapping batches in one byte, and does not check that it fits.
+/// The catalog stores the number of a partition's runs in one byte.
 #[test]
-fn recovery_compacts_before_it_has_256_batches() {
+fn more_than_255_overlapping_batches_are_recovered() {
     const BATCHES: usize = 260;
     let values = Values::of_len(SMALLEST_BUDGET / 2);
     let directory = killed_after(|db, table| {
@@ -58,9 +69,8 @@ fn recovery_compacts_before_it_has_256_batches() {
                 .unwrap();
         }
     });
+    drop(open_buffered(directory.path(), SMALLEST_BUDGET));
     let db = open_buffered(directory.path(), SMALLEST_BUDGET);
-    let files = walk(&directory.path().join("data/tables")).len();
-    assert!(files < 64, "{files} files");
     values.assert_found(&db.snapshot().unwrap(), &db.table("rows").unwrap(), 1..=BATCHES);
 }
 

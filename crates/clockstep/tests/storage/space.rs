@@ -45,33 +45,33 @@ fn deleting_nine_rows_in_ten_frees_their_space() {
     VALUES.assert_scanned(&db.snapshot().unwrap(), &table, (0..ROWS).step_by(10));
 }
 
-/// After `change` only a snapshot needs the loaded rows. What they take below `part` goes with it.
+/// After `change` only a snapshot needs the loaded rows, and the others have `live_bytes`.
 #[track_caller]
-fn assert_freed_with_the_snapshot(part: &str, change: impl FnOnce(&Database, &Table)) {
+fn assert_freed_with_the_snapshot(live_bytes: usize, change: impl FnOnce(&Database, &Table)) {
     let directory = tempfile::tempdir().unwrap();
-    let ((db, table), path) = (load(directory.path()), directory.path().join(part));
+    let ((db, table), path) = (load(directory.path()), directory.path());
     let snapshot = db.snapshot().unwrap();
     change(&db, &table);
     db.checkpoint().unwrap();
     VALUES.assert_scanned(&snapshot, &table, 0..ROWS);
-    assert!(disk_bytes(&path) > LOADED_BYTES);
+    assert!(disk_bytes(path) > live_bytes + LOADED_BYTES);
     drop(snapshot);
-    await_shrinking(&db, &path, 0);
+    await_shrinking(&db, path, live_bytes);
 }
 
 #[test]
 fn deleted_rows_are_freed_when_their_last_reader_ends() {
-    assert_freed_with_the_snapshot("", |db, table| rows::remove(db, table, 0..ROWS));
+    assert_freed_with_the_snapshot(0, |db, table| rows::remove(db, table, 0..ROWS));
 }
 
 #[test]
 fn a_dropped_table_is_freed_when_its_last_reader_ends() {
-    assert_freed_with_the_snapshot("", |db, table| assert!(db.drop_table(table.name()).unwrap()));
+    assert_freed_with_the_snapshot(0, |db, table| assert!(db.drop_table(table.name()).unwrap()));
 }
 
 #[test]
 fn old_versions_are_freed_when_their_last_reader_ends() {
-    assert_freed_with_the_snapshot("superseded", |db, table| VALUES.next().write(db, table, 0..ROWS));
+    assert_freed_with_the_snapshot(LOADED_BYTES, |db, table| VALUES.next().write(db, table, 0..ROWS));
 }
 
 /// `end` gets the loaded database, and what it returns is still open when the process is killed.

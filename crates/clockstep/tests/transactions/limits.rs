@@ -114,7 +114,7 @@ fn a_full_transaction_refuses_one_more_byte_until_it_makes_room() -> Result<()> 
     Ok(())
 }
 
-/// In the tree of old versions each zero of a key takes two bytes, and `lsm-tree` panics beyond 65,535.
+/// In the tree of old versions each zero of a key takes two bytes, and a page counts in 16 bits.
 #[test]
 fn the_longest_key_of_zeros_has_old_versions_too() -> Result<()> {
     let db = Store::new(Home::CrampedDisk)?;

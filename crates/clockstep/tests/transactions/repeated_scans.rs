@@ -15,7 +15,7 @@ fn write_randomly(db: &Database, table: &Table, rows: &mut Rows, rng: &mut Rng, 
     let tx = db.begin()?;
     for _ in 0..count {
         let key = rng.u16(..KEYS).to_be_bytes();
-        // Some are too large for a page.
+        // Some are too large to lie in a page.
         let value = vec![rng.u8(..); if rng.u16(..300) == 0 { 5000 } else { rng.usize(..200) }];
         if rng.u8(..3) == 0 {
             rows.remove(&key);
@@ -136,29 +136,5 @@ fn scans_beside_writers_see_whole_commits_and_every_earlier_one() -> Result<()> 
             Ok(())
         })?;
     }
-    Ok(())
-}
-
-#[test]
-fn pages_take_free_memory_up_to_a_quarter_of_the_budget_and_give_it_back_to_rows() -> Result<()> {
-    const BUDGET: u64 = 16 << 20;
-    let db = clockstep::Options::new().memory_budget(BUDGET as usize).in_memory()?;
-    let (scanned, other) = (db.table("scanned")?, db.table("other")?);
-    let insert = |table, key: u16| db.transact(|tx| tx.insert(table, key.to_be_bytes(), [0; 1000]));
-    (0..4200).try_for_each(|key| insert(&scanned, key))?;
-    let rows_alone = db.stats().memory_bytes();
-    for _ in 0..5 {
-        assert_eq!(db.snapshot()?.len(&scanned)?, 4200);
-    }
-    let pages = db.stats().memory_bytes() - rows_alone;
-    assert!((BUDGET / 4..BUDGET / 4 + (40 << 10)).contains(&pages), "{pages} bytes");
-
-    // It holds the first page, so dropping that one frees nothing.
-    let mut scan = db.snapshot()?.iter(&scanned);
-    scan.next().transpose()?;
-    (0..4200).try_for_each(|key| insert(&other, key))?;
-    db.checkpoint()?;
-    assert!(db.stats().memory_bytes() < BUDGET / 8 * 7, "{:?}", db.stats());
-    assert_eq!(scan.count(), 4199);
     Ok(())
 }

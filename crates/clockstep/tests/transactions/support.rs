@@ -54,7 +54,7 @@ impl Store {
         Ok(Self { db: options.clone().open(&dir)?, files: Some((options, dir)), setting })
     }
 
-    /// Leaves the rows in the data files only. Without files it checkpoints instead.
+    /// Leaves the rows in the pages only. Without files it checkpoints instead.
     pub fn reopen(self) -> Result<Self> {
         let Some((options, dir)) = self.files else {
             self.db.checkpoint()?;

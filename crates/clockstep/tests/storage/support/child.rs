@@ -143,15 +143,3 @@ impl Drop for Child {
         let _ = self.process.wait();
     }
 }
-
-/// Fails if this process has ever had `limit` bytes resident. Only Linux tells.
-#[track_caller]
-pub fn assert_peak_memory_below(limit: usize) {
-    if cfg!(target_os = "linux") {
-        let status = std::fs::read_to_string("/proc/self/status").unwrap();
-        let field = status.lines().find_map(|line| line.strip_prefix("VmHWM:")).unwrap();
-        let peak_kib: usize = field.trim_end_matches("kB").trim().parse().unwrap();
-        println!("peak memory: {} MiB of {} allowed", peak_kib / super::KIB, limit / super::MIB);
-        assert!(peak_kib * super::KIB < limit, "the process took too much memory");
-    }
-}

@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 use tempfile::TempDir;
 
 pub const MANIFEST: &str = "clockstep.manifest";
+pub const PAGES: &str = "clockstep.pages";
 
 /// All that lies below `directory`, sorted. A running database may remove some of it meanwhile.
 pub fn walk(directory: &Path) -> Vec<PathBuf> {
@@ -20,6 +21,16 @@ pub fn walk(directory: &Path) -> Vec<PathBuf> {
 pub fn disk_bytes(directory: &Path) -> usize {
     let files = walk(directory).into_iter().flat_map(fs::metadata).filter(fs::Metadata::is_file);
     files.map(|file| file.len() as usize).sum()
+}
+
+/// The size of a database's file of pages.
+pub fn page_bytes(directory: &Path) -> usize {
+    fs::metadata(directory.join(PAGES)).unwrap().len() as usize
+}
+
+/// Each offset at which `bytes` holds `wanted`.
+pub fn offsets_of(wanted: &[u8], bytes: &[u8]) -> Vec<usize> {
+    (0..bytes.len()).filter(|&offset| bytes[offset..].starts_with(wanted)).collect()
 }
 
 /// The length of a log segment without the zeros that are written ahead of its records.

@@ -6,6 +6,7 @@ pub mod journal;
 pub mod rows;
 pub mod sample;
 pub mod seeds;
+pub mod usage;
 
 use clockstep::{Database, Durability, Options};
 use std::path::Path;
