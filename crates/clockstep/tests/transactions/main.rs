@@ -4,12 +4,15 @@
 //! transactions on a single thread runs under the default only, since nothing waits there.
 
 mod api;
+mod bulk;
 mod contention;
+mod counts;
 mod handles;
 mod limits;
 mod model;
 mod phantoms;
 mod priority;
+mod queues;
 mod refresh;
 mod repeated_scans;
 mod rollback;

@@ -18,9 +18,16 @@ pub enum Call {
     /// Takes up to this many rows from the scan's front.
     Next(usize),
     NextBack(usize),
+    /// Gives the rows of [`length`].
+    Len(usize),
 }
 
 pub type Rows = Vec<(Bytes, Bytes)>;
+
+/// A number in the form of a call's result.
+pub fn length(len: usize) -> Rows {
+    vec![(b"len"[..].into(), len.to_string().as_bytes().into())]
+}
 
 /// Differs from round to round: few keys make conflicts, and many or large rows make eviction.
 pub struct Workload {
@@ -42,6 +49,8 @@ impl Workload {
         let table = rng.usize(..TABLES.len());
         let rows = if rng.usize(..8) == 0 { 50 } else { rng.usize(1..4) };
         match rng.usize(..if may_write { 20 } else { 11 }) {
+            // Seldom, since a transaction that counts conflicts with every insert.
+            0 if rng.usize(..4) == 0 => Call::Len(table),
             0..3 => Call::Get(table, self.key(rng)),
             3..5 => Call::Range(table, self.bound(rng), self.bound(rng)),
             5 => Call::Prefix(table, self.key(rng)),

@@ -1,6 +1,6 @@
 //! Decides whether a recorded history is strictly serializable in the order of its timestamps.
 
-use super::calls::{Call, Rows, TABLES};
+use super::calls::{Call, Rows, TABLES, length};
 use clockstep::Bytes;
 use std::collections::BTreeMap;
 use std::ops::{Bound, RangeBounds};
@@ -105,7 +105,9 @@ impl Trace {
     }
 
     pub fn reads(&self) -> bool {
-        self.calls.iter().any(|(call, _)| matches!(call, Call::Get(..) | Call::Next(_) | Call::NextBack(_)))
+        self.calls
+            .iter()
+            .any(|(call, _)| matches!(call, Call::Get(..) | Call::Len(_) | Call::Next(_) | Call::NextBack(_)))
     }
 
     fn matches(&self, state: &State) -> bool {
@@ -137,6 +139,7 @@ fn apply(call: Call, state: &mut State, scan: &mut Option<Unscanned>) -> Rows {
         Call::Get(table, key) => {
             return Rows::from_iter(state[table].get(&key).map(|value| (key, value.clone())));
         }
+        Call::Len(table) => return length(state[table].len()),
         Call::Next(count) => return (0..count).map_while(|_| advance(scan, state, false)).collect(),
         Call::NextBack(count) => return (0..count).map_while(|_| advance(scan, state, true)).collect(),
         Call::Insert(table, key, value) => drop(state[table].insert(key, value)),

@@ -1,6 +1,6 @@
 //! Makes calls on a real transaction or snapshot, and records what they return.
 
-use super::calls::{Call, Rows, TABLES, Workload};
+use super::calls::{Call, Rows, TABLES, Workload, length};
 use super::oracle::{History, Trace};
 use clockstep::{Database, Result, Scan, Snapshot, Table, Transaction};
 use fastrand::Rng;
@@ -73,6 +73,7 @@ impl<'a> Session<'a> {
             (Call::Prefix(table, prefix), _) => {
                 self.scan = Some(read!(self.prefix(&self.tables[*table], prefix)))
             }
+            (Call::Len(table), _) => rows = length(read!(self.len(&self.tables[*table]))?),
             (Call::Next(count), _) => {
                 rows = self.scan.iter_mut().flatten().take(*count).collect::<Result<_>>()?
             }
@@ -90,6 +91,7 @@ impl<'a> Session<'a> {
             return tx.commit().map(|timestamp| self.history.add_commit(self.trace, timestamp.into()));
         }
         for table in 0..TABLES.len() {
+            self.perform(Call::Len(table))?;
             self.perform(Call::Range(table, Unbounded, Unbounded))?;
             self.perform(Call::Next(usize::MAX))?;
         }
