@@ -13,6 +13,8 @@ mod cache;
 mod fences;
 mod file;
 pub mod filter;
+#[cfg(test)]
+pub(super) mod fuzz;
 mod index;
 mod page;
 mod run;
