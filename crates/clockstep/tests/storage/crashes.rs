@@ -3,9 +3,9 @@
 use crate::support::child::{Job, report};
 use crate::support::files::{Image, disk_bytes, records_len};
 use crate::support::journal::{Journal, WRITERS};
-use crate::support::rows::Values;
+use crate::support::rows::{Values, key};
 use crate::support::{KIB, seeded_rng};
-use clockstep::{Database, Durability, Options};
+use clockstep::{Database, Durability, Options, Protocol};
 use std::path::Path;
 use std::thread;
 use std::time::Duration;
@@ -21,7 +21,7 @@ fn kills_lose_no_buffered_commit_and_leave_no_half() {
 }
 
 fn kill_repeatedly(durability: Durability) {
-    // So small that checkpoints and compactions are always under way.
+    // So small that checkpoints and merges are always under way.
     let options = Options::new().durability(durability).memory_budget(128 * KIB);
     let open = |path: &Path| Journal::new(options.clone().open(path).unwrap()).unwrap();
     let write_forever = Job::new(|path| {
@@ -57,6 +57,42 @@ fn kill_repeatedly(durability: Durability) {
         let found = open(Image::of(directory.path()).restore().path()).audit();
         let complete = found.iter().zip(&acknowledged).all(|(found, acknowledged)| found >= acknowledged);
         assert!(complete, "round {round}: found {found:?}, acknowledged {acknowledged:?}");
+    }
+}
+
+/// Each commit overwrites all rows of two tables, which is too many to give each a record.
+#[test]
+fn a_kill_leaves_each_bulk_commit_whole_or_absent() {
+    const ROWS: usize = 40;
+    const TABLES: [&str; 2] = ["left", "right"];
+    let values = |generation| Values { generation, len: 50 };
+    let write_forever = Job::new(|path| {
+        let protocol = Protocol::all().nth(path.file_name().unwrap().to_str().unwrap().parse().unwrap());
+        let options = Options::new().protocol(protocol.unwrap()).durability(Durability::Buffered);
+        let db = options.memory_budget(64 * KIB).open(path).unwrap();
+        let tables = TABLES.map(|name| db.table(name).unwrap());
+        for generation in 0..usize::MAX {
+            let mut rows = (0..ROWS).flat_map(|row| tables.iter().map(move |table| (table, row)));
+            let tx = db.begin().unwrap();
+            rows.try_for_each(|(table, row)| tx.insert(table, key(row), values(generation).get(row)))
+                .unwrap();
+            tx.commit().unwrap();
+            report(generation);
+        }
+    });
+    let (directory, mut rng) = (tempfile::tempdir().unwrap(), seeded_rng());
+    for (number, protocol) in Protocol::all().enumerate() {
+        let path = directory.path().join(number.to_string());
+        let mut child = write_forever.start(&path);
+        let awaited = (0..rng.usize(1..20)).map(|_| child.await_report()).count();
+        let last = awaited + child.kill().len() - 1;
+
+        let db = Database::open(path).unwrap();
+        let (tables, snapshot) = (TABLES.map(|name| db.table(name).unwrap()), db.snapshot().unwrap());
+        let first = snapshot.get(&tables[0], key(0)).unwrap().unwrap();
+        let found = [last, last + 1].map(values).into_iter().find(|values| first == values.get(0));
+        let found = found.unwrap_or_else(|| panic!("{protocol} lost commit {last}"));
+        tables.iter().for_each(|table| found.assert_scanned(&snapshot, table, 0..ROWS));
     }
 }
 

@@ -1,7 +1,8 @@
 //! Flipped bits, cut files and missing files give an error that says where, or else the right rows.
 
 use crate::support::files::{Image, MANIFEST, PAGES};
-use crate::support::{sample, seeded_rng};
+use crate::support::sample::{self, Contents};
+use crate::support::{fixtures, layers, seeded_rng};
 use clockstep::{Database, ErrorKind};
 use std::path::Path;
 
@@ -13,10 +14,10 @@ enum Outcome {
 }
 
 /// Opens and reads a damaged sample. An error must name `culprit` and contain `detail`.
-fn examine(image: &Image, culprit: &Path, detail: &str) -> Outcome {
+fn examine(image: &Image, expected: &Contents, culprit: &Path, detail: &str) -> Outcome {
     let directory = image.restore();
     let attempt = || match Database::open(directory.path()).and_then(|db| sample::read(&db)) {
-        Ok(found) if found == sample::expected() => Outcome::Harmless,
+        Ok(found) if found == *expected => Outcome::Harmless,
         Ok(_) => Outcome::Mishandled("wrong rows and no error".into()),
         Err(error) => {
             // Paths are quoted in messages. A flipped version number looks like a newer one.
@@ -54,12 +55,12 @@ fn assert_handled(cases: impl Iterator<Item = (String, Outcome)>) {
 }
 
 #[track_caller]
-fn flip_bits<'a>(image: &Image, places: impl IntoIterator<Item = (&'a Path, usize)>) {
+fn flip_bits<'a>(image: &Image, expected: &Contents, places: impl IntoIterator<Item = (&'a Path, usize)>) {
     let mut rng = seeded_rng();
     assert_handled(places.into_iter().map(|(file, offset)| {
         let bit = rng.u8(..8);
         let damaged = image.edited(file, |bytes| bytes[offset] ^= 1 << bit);
-        (format!("{file:?}, byte {offset}, bit {bit}"), examine(&damaged, file, "offset"))
+        (format!("{file:?}, byte {offset}, bit {bit}"), examine(&damaged, expected, file, "offset"))
     }));
 }
 
@@ -71,26 +72,40 @@ fn some_places(file: &Path, end: usize, count: usize) -> impl Iterator<Item = (&
 #[test]
 fn a_flipped_bit_in_the_middle_of_the_log_is_reported() {
     let image = sample::crashed();
-    flip_bits(&image, some_places(image.newest_segment(), sample::last_record(&image).start, 100));
+    flip_bits(
+        &image,
+        &sample::expected(),
+        some_places(image.newest_segment(), sample::last_record(&image).start, 100),
+    );
 }
 
 /// That commit was acknowledged like any other, and no tear looks like this.
 #[test]
 fn a_flipped_bit_in_the_last_record_does_not_pass_for_a_tear() {
     let image = sample::crashed();
-    flip_bits(&image, sample::last_record(&image).map(|offset| (image.newest_segment(), offset)));
+    flip_bits(
+        &image,
+        &sample::expected(),
+        sample::last_record(&image).map(|offset| (image.newest_segment(), offset)),
+    );
 }
 
 #[test]
 fn a_flipped_bit_in_the_pages_is_reported_or_harmless() {
     let image = sample::crashed();
-    flip_bits(&image, some_places(Path::new(PAGES), image.file(PAGES).len(), 200));
+    flip_bits(&image, &sample::expected(), some_places(Path::new(PAGES), image.file(PAGES).len(), 200));
+}
+
+#[test]
+fn a_flipped_bit_in_compressed_pages_and_large_values_is_reported_or_harmless() {
+    let image = fixtures::load("format-2-compressed");
+    flip_bits(&image, &layers::expected(), some_places(Path::new(PAGES), image.file(PAGES).len(), 200));
 }
 
 #[test]
 fn a_flipped_bit_in_the_manifest_is_reported() {
     let image = sample::crashed();
-    flip_bits(&image, some_places(Path::new(MANIFEST), image.file(MANIFEST).len(), 100));
+    flip_bits(&image, &sample::expected(), some_places(Path::new(MANIFEST), image.file(MANIFEST).len(), 100));
 }
 
 #[test]
@@ -104,6 +119,7 @@ fn a_flipped_bit_in_any_byte_is_reported_or_harmless() {
     };
     flip_bits(
         &image,
+        &sample::expected(),
         image.files("").into_iter().flat_map(|file| (0..end(file)).map(move |offset| (file, offset))),
     );
 }
@@ -115,7 +131,7 @@ fn a_file_of_pages_or_manifest_that_is_cut_short_is_reported() {
         let len = image.file(file).len();
         [0, len / 2, len.saturating_sub(1)].map(|kept| {
             let damaged = image.edited(file, |bytes| bytes.truncate(kept));
-            (format!("{file:?} cut to {kept} bytes"), examine(&damaged, file, "offset"))
+            (format!("{file:?} cut to {kept} bytes"), examine(&damaged, &sample::expected(), file, "offset"))
         })
     }));
 }
@@ -126,6 +142,6 @@ fn a_missing_file_or_directory_is_reported_or_harmless() {
     assert_handled(image.0.keys().map(|lost| {
         let mut damaged = image.clone();
         damaged.0.retain(|path, _| !path.starts_with(lost));
-        (format!("without {lost:?}"), examine(&damaged, lost, "missing"))
+        (format!("without {lost:?}"), examine(&damaged, &sample::expected(), lost, "missing"))
     }));
 }

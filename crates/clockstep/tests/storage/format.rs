@@ -1,46 +1,65 @@
 //! Files written by an earlier build stay readable.
 
 use crate::support::child::Job;
-use crate::support::files::Image;
-use crate::support::sample;
+use crate::support::files::{Image, PAGES, offsets_of, records_len};
+use crate::support::{fixtures, layers, sample};
 use clockstep::{Database, ErrorKind, FeedStart, History, Options, Result, TransactionOptions};
-use std::fs;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::time::Duration;
 
-fn fixture(name: &str) -> PathBuf {
-    Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures").join(name)
-}
-
-fn store_if_missing(name: &str, image: &Image) {
-    if !fixture(name).exists() {
-        // Files only, since git keeps no empty directories.
-        for file in image.files("") {
-            let path = fixture(name).join(file);
-            fs::create_dir_all(path.parent().unwrap()).unwrap();
-            fs::write(path, image.file(file)).unwrap();
-        }
-    }
-}
-
-#[test]
-fn a_database_of_format_1_opens_with_every_row() {
-    let copy = Image::of(&fixture("format-1")).restore();
+fn assert_opens_with(name: &str, expected: &sample::Contents) -> Result<()> {
+    let copy = fixtures::load(name).restore();
     // First with its log tail, then with that saved.
     for _ in 0..2 {
-        assert_eq!(sample::read(&Database::open(copy.path()).unwrap()).unwrap(), sample::expected());
+        let db = Database::open(copy.path())?;
+        assert!(sample::read(&db)? == *expected, "{name} has the wrong rows");
+        for (table, rows) in expected {
+            assert_eq!(db.snapshot()?.len(&db.table(table)?)?, rows.len());
+        }
+        db.verify()?;
     }
-    let db = Database::open(copy.path()).unwrap();
-    let namesake = db.table("dropped").unwrap();
-    assert_eq!(db.snapshot().unwrap().first(&namesake).unwrap(), None);
+    let db = Database::open(copy.path())?;
+    let namesake = db.table("dropped")?;
+    assert_eq!(db.snapshot()?.first(&namesake)?, None);
+    Ok(())
 }
 
-/// A new format gets a new fixture beside the old ones, which are never written again.
 #[test]
-#[ignore = "writes the fixture, if it is missing"]
-fn generate_the_fixture() {
-    store_if_missing("format-1", &sample::crashed());
-    a_database_of_format_1_opens_with_every_row();
+fn a_database_of_format_1_opens_with_every_row() -> Result<()> {
+    assert_opens_with("format-1", &sample::expected())?;
+    assert_opens_with("format-1-closed", &sample::expected())
+}
+
+#[test]
+fn a_database_of_format_2_opens_with_every_row() -> Result<()> {
+    assert_opens_with("format-2", &sample::expected())?;
+    assert_opens_with("format-2-closed", &sample::expected())?;
+    assert_opens_with("format-2-compressed", &layers::expected())
+}
+
+#[test]
+fn only_the_killed_fixtures_have_a_log_tail() {
+    for killed in ["format-1", "format-1-history", "format-2", "format-2-history"] {
+        let tails = [killed, &format!("{killed}-closed")].map(|name| {
+            let image = fixtures::load(name);
+            records_len(image.file(image.newest_segment())) > 0
+        });
+        assert_eq!(tails, [true, false], "{killed}");
+    }
+}
+
+#[test]
+fn the_compressed_fixture_has_compressed_blocks_and_older_runs() {
+    let image = fixtures::load("format-2-compressed");
+    let find = |value: &[u8]| offsets_of(value, image.file(PAGES));
+    for compressed in [b"first 200;".repeat(20), b"repeats ".repeat(600)] {
+        assert!(find(&compressed).is_empty());
+    }
+    // `verify` reads a value that was replaced only if that lies in an older run.
+    for hidden in [layers::noise(2500), b"second 100;".repeat(20)] {
+        let copy = image.edited(PAGES, |pages| pages[find(&hidden)[0]] ^= 1).restore();
+        assert_eq!(Database::open(&copy).unwrap().verify().unwrap_err().kind(), ErrorKind::Damaged);
+    }
 }
 
 /// Its key has zero bytes, which history escapes.
@@ -69,7 +88,18 @@ fn build_with_history(path: &Path) -> Result<Database> {
 
 #[test]
 fn a_database_of_format_1_opens_with_its_history() -> Result<()> {
-    let copy = Image::of(&fixture("format-1-history")).restore();
+    assert_opens_with_history("format-1-history")?;
+    assert_opens_with_history("format-1-history-closed")
+}
+
+#[test]
+fn a_database_of_format_2_opens_with_its_history() -> Result<()> {
+    assert_opens_with_history("format-2-history")?;
+    assert_opens_with_history("format-2-history-closed")
+}
+
+fn assert_opens_with_history(name: &str) -> Result<()> {
+    let copy = fixtures::load(name).restore();
     // First with its log tail, then with that saved.
     for _ in 0..2 {
         let db = Database::open(copy.path())?;
@@ -98,11 +128,20 @@ fn a_database_of_format_1_opens_with_its_history() -> Result<()> {
 }
 
 #[test]
-#[ignore = "writes the fixture, if it is missing"]
-fn generate_the_fixture_with_history() -> Result<()> {
-    let job = Job::new(|path| build_with_history(path).unwrap());
-    let directory = tempfile::tempdir().unwrap();
-    job.run(directory.path());
-    store_if_missing("format-1-history", &Image::of(directory.path()));
-    a_database_of_format_1_opens_with_its_history()
+#[ignore = "writes the fixtures of format 2 that are missing: delete one to have it written again"]
+fn generate_the_fixtures() -> Result<()> {
+    let jobs = [
+        ("format-2", Job::new(|path| sample::build(path).unwrap())),
+        ("format-2-closed", Job::new(|path| drop(sample::build(path).unwrap()))),
+        ("format-2-history", Job::new(|path| build_with_history(path).unwrap())),
+        ("format-2-history-closed", Job::new(|path| drop(build_with_history(path).unwrap()))),
+        ("format-2-compressed", Job::new(|path| layers::build(path).unwrap())),
+    ];
+    for (name, job) in jobs {
+        let directory = tempfile::tempdir().unwrap();
+        job.run(directory.path());
+        fixtures::store_if_missing(name, &Image::of(directory.path()));
+    }
+    a_database_of_format_2_opens_with_every_row()?;
+    a_database_of_format_2_opens_with_its_history()
 }

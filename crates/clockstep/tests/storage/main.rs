@@ -3,6 +3,9 @@
 
 mod support;
 
+mod compression;
+#[cfg(target_os = "linux")]
+mod costs;
 mod crashes;
 mod damage;
 mod deletes;
@@ -14,8 +17,11 @@ mod full_disk;
 mod long_readers;
 #[cfg(target_os = "linux")]
 mod memory;
+mod migration;
 mod opening;
 mod recovery;
+#[cfg(target_os = "linux")]
+mod row_memory;
 #[cfg(target_os = "linux")]
 mod soak;
 mod space;

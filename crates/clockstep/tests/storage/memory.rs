@@ -1,7 +1,7 @@
 //! Whatever the size of the data, the process stays within 1.5 times its budget, plus its open transactions.
 
 use crate::support::child::isolated;
-use crate::support::rows::{Values, key};
+use crate::support::rows::{Values, key, scatter};
 use crate::support::usage::{assert_peak_memory_below, resident_bytes};
 use crate::support::{KIB, MIB, open_buffered};
 use clockstep::{Database, Options, Table, Transaction};
@@ -12,12 +12,6 @@ use std::thread;
 /// The test program itself is not small beside this, so only the growth of the process counts.
 const SMALL_BUDGET: usize = 16 * MIB;
 const ABSENT_KEYS: usize = 10_000_000;
-
-/// Visits each number below `count` once, far from in order, with no list to take up memory.
-fn scatter(index: usize, count: usize) -> usize {
-    const LARGE_PRIME: u64 = 2_654_435_761;
-    (index as u64 * LARGE_PRIME % count as u64) as usize
-}
 
 #[test]
 fn ten_times_the_budget_is_loaded_and_scanned() {

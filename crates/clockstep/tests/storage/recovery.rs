@@ -14,7 +14,8 @@ const SMALLEST_BUDGET: usize = 64 * KIB;
 /// What a kill leaves after `write`, with all its rows in the log.
 fn killed_after(write: impl FnOnce(&Database, &Table)) -> TempDir {
     let directory = tempfile::tempdir().unwrap();
-    let db = open_buffered(directory.path(), 256 * MIB);
+    // So large that no checkpoint changes the files while they are copied.
+    let db = open_buffered(directory.path(), 1024 * MIB);
     write(&db, &db.table("rows").unwrap());
     Image::of(directory.path()).restore()
 }

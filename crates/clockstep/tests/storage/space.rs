@@ -1,9 +1,9 @@
 //! Disk space comes back by itself, while the database stays in use.
 
 use crate::support::child::Job;
-use crate::support::files::disk_bytes;
+use crate::support::files::{disk_bytes, page_bytes};
 use crate::support::rows::{self, Values};
-use crate::support::{KIB, MIB, eventually};
+use crate::support::{KIB, MIB, eventually, open_buffered, seeded_rng};
 use clockstep::{Database, Table};
 use std::path::Path;
 
@@ -43,6 +43,47 @@ fn deleting_nine_rows_in_ten_frees_their_space() {
     rows::remove(&db, &table, (0..ROWS).filter(|number| number % 10 != 0));
     await_shrinking(&db, directory.path(), LOADED_BYTES / 10);
     VALUES.assert_scanned(&db.snapshot().unwrap(), &table, (0..ROWS).step_by(10));
+}
+
+#[test]
+fn large_values_that_are_overwritten_by_small_ones_free_their_space() {
+    let (directory, small) = (tempfile::tempdir().unwrap(), Values::of_len(10));
+    let db = Database::open(&directory).unwrap();
+    let table = db.table("rows").unwrap();
+    Values::of_len(200 * KIB).write(&db, &table, 0..100);
+    db.checkpoint().unwrap();
+    assert!(disk_bytes(directory.path()) > 100 * 200 * KIB);
+    small.write(&db, &table, 0..100);
+    await_shrinking(&db, directory.path(), 0);
+    small.assert_scanned(&db.snapshot().unwrap(), &table, 0..100);
+}
+
+/// Its rows are only in the log and in memory.
+#[test]
+fn a_table_dropped_before_its_checkpoint_is_freed() {
+    let directory = tempfile::tempdir().unwrap();
+    let db = Database::open(&directory).unwrap();
+    VALUES.write(&db, &db.table("rows").unwrap(), 0..ROWS);
+    assert!(disk_bytes(directory.path()) > LOADED_BYTES && page_bytes(directory.path()) < MIB);
+    assert!(db.drop_table("rows").unwrap());
+    await_shrinking(&db, directory.path(), 0);
+    assert!(db.stats().memory_bytes() < MIB as u64, "{:?}", db.stats());
+}
+
+#[test]
+fn random_updates_keep_the_pages_within_one_and_a_half_times_the_rows() {
+    let (directory, mut rng) = (tempfile::tempdir().unwrap(), seeded_rng());
+    let db = open_buffered(directory.path(), LOADED_BYTES / 10);
+    let table = db.table("rows").unwrap();
+    VALUES.write(&db, &table, 0..ROWS);
+    let sizes = (0..200).map(|_| {
+        VALUES.write(&db, &table, (0..ROWS / 100).map(|_| rng.usize(..ROWS)));
+        page_bytes(directory.path())
+    });
+    let largest = sizes.max().unwrap();
+    println!("at most {largest} bytes of pages held {LOADED_BYTES} of rows");
+    assert!(largest < LOADED_BYTES / 2 * 3 + MIB);
+    VALUES.assert_scanned(&db.snapshot().unwrap(), &table, 0..ROWS);
 }
 
 /// After `change` only a snapshot needs the loaded rows, and the others have `live_bytes`.

@@ -2,7 +2,9 @@
 
 pub mod child;
 pub mod files;
+pub mod fixtures;
 pub mod journal;
+pub mod layers;
 pub mod rows;
 pub mod sample;
 pub mod seeds;

@@ -6,6 +6,12 @@ pub fn key(number: usize) -> [u8; 8] {
     (number as u64).to_be_bytes()
 }
 
+/// Visits each number below `count` once, far from in order, with no list to take up memory.
+pub fn scatter(index: usize, count: usize) -> usize {
+    const LARGE_PRIME: u64 = 2_654_435_761;
+    (index as u64 * LARGE_PRIME % count as u64) as usize
+}
+
 /// One generation of values. They do not compress, and differ from row to row.
 #[derive(Clone, Copy)]
 pub struct Values {

@@ -1,5 +1,5 @@
 //! A small database with some of everything: checkpointed rows, overwrites, deletes, a dropped
-//! table and a log tail. The checked-in fixture holds it too, so its rows must not change.
+//! table and a log tail. The checked-in fixtures hold it too, so its rows must not change.
 
 use super::child::Job;
 use super::files::{Image, records_len};
@@ -29,7 +29,7 @@ fn value(edition: &str, number: usize) -> String {
 
 const BINARY_KEY: &[u8] = b"\0\xFF\r\n";
 
-fn build(path: &Path) -> Result<Database> {
+pub fn build(path: &Path) -> Result<Database> {
     let db = Database::open(path)?;
     let (books, dropped, authors) = (db.table("books")?, db.table("dropped")?, db.table("autorës")?);
     db.transact(|tx| {

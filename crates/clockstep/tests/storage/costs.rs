@@ -1,0 +1,135 @@
+//! Costs that must not grow with the data. They are counted in bytes and files, never in time.
+
+use crate::support::child::{Job, isolated};
+use crate::support::files::{disk_bytes, walk};
+use crate::support::rows::{self, Values, key, scatter};
+use crate::support::usage::traffic_of;
+use crate::support::{KIB, MIB, open_buffered};
+use clockstep::{Database, Snapshot};
+use std::path::Path;
+
+const VALUES: Values = Values { generation: 0, len: 100 };
+
+/// With nothing in its cache.
+fn reopened_with(path: &Path, rows: usize, budget: usize) -> Database {
+    let db = open_buffered(path, 64 * MIB);
+    VALUES.write(&db, &db.table("rows").unwrap(), 0..rows);
+    drop(db);
+    open_buffered(path, budget)
+}
+
+#[test]
+fn opening_and_len_read_almost_nothing() {
+    const ROWS: usize = 100_000;
+    let directory = tempfile::tempdir().unwrap();
+    drop(reopened_with(directory.path(), ROWS, MIB));
+    let (db, opening) = traffic_of(|| open_buffered(directory.path(), MIB));
+    assert!(opening.read < 32 * KIB, "the open read {} bytes", opening.read);
+
+    let table = db.table("rows").unwrap();
+    let assert_len = |snapshot: &Snapshot, expected, most_bytes| {
+        let (len, traffic) = traffic_of(|| snapshot.len(&table).unwrap());
+        assert_eq!(len, expected);
+        assert!(traffic.read < most_bytes, "len read {} bytes", traffic.read);
+    };
+    let old = db.snapshot().unwrap();
+    assert_len(&old, ROWS, KIB);
+    // Each unsaved key costs a page and an index.
+    rows::remove(&db, &table, [5, ROWS / 2, ROWS + 1]);
+    VALUES.write(&db, &table, [6, ROWS]);
+    for most_bytes in [128 * KIB, KIB] {
+        assert_len(&old, ROWS, most_bytes);
+        assert_len(&db.snapshot().unwrap(), ROWS - 1, most_bytes);
+        db.checkpoint().unwrap();
+    }
+    let (_, scan) = traffic_of(|| old.iter(&table).count());
+    assert!(scan.read > ROWS * VALUES.len / 2, "reads are not being counted");
+}
+
+#[test]
+fn draining_a_table_in_one_transaction_does_not_read_it_again_for_each_row() {
+    const ROWS: usize = 5000;
+    let directory = tempfile::tempdir().unwrap();
+    let db = reopened_with(directory.path(), ROWS, 64 * KIB);
+    let (table, tx) = (db.table("rows").unwrap(), db.begin().unwrap());
+    let ((), traffic) = traffic_of(|| {
+        for number in 0..ROWS / 2 {
+            let ends = [tx.first(&table), tx.last(&table)].map(|row| row.unwrap().unwrap().0);
+            assert_eq!(ends, [key(number), key(ROWS - 1 - number)]);
+            ends.iter().for_each(|key| tx.remove(&table, key).unwrap());
+        }
+    });
+    assert!(traffic.read < ROWS * 8 * KIB, "{} bytes were read", traffic.read);
+}
+
+/// A database that is open and idle.
+fn files_and_descriptors(db: &Database, path: &Path) -> [usize; 2] {
+    db.checkpoint().unwrap();
+    // The background thread may have the manifest's draft open for a moment.
+    let count = |_| [walk(path).len(), std::fs::read_dir("/proc/self/fd").unwrap().count()];
+    let pause = |_: &_| std::thread::sleep(std::time::Duration::from_millis(1));
+    (0..5).map(count).inspect(pause).reduce(|a, b| [a[0].min(b[0]), a[1].min(b[1])]).unwrap()
+}
+
+#[test]
+fn many_short_sessions_leave_no_more_files_descriptors_or_garbage() {
+    isolated(|path| {
+        let mut first = None;
+        for round in 0..200 {
+            let db = open_buffered(path, MIB);
+            let table = db.table("rows").unwrap();
+            VALUES.write(&db, &table, 10 * round..10 * (round + 1));
+            let counts = files_and_descriptors(&db, path);
+            assert_eq!(counts, *first.get_or_insert(counts), "round {round}");
+            assert_eq!(db.snapshot().unwrap().len(&table).unwrap(), 10 * (round + 1));
+        }
+        assert!(disk_bytes(path) < 2000 * (8 + VALUES.len) / 2 * 3 + 256 * KIB, "{} bytes", disk_bytes(path));
+    });
+}
+
+#[test]
+fn files_and_descriptors_stay_the_same_as_the_data_grows() {
+    const ROWS: usize = 32_000;
+    isolated(|path| {
+        let db = open_buffered(path, 4 * MIB);
+        let (table, empty) = (db.table("rows").unwrap(), files_and_descriptors(&db, path));
+        for part in [0..100, 100..4000, 4000..ROWS] {
+            Values::of_len(KIB).write(&db, &table, part.clone().map(|index| scatter(index, ROWS)));
+            assert_eq!(db.snapshot().unwrap().iter(&table).count(), part.end);
+            let fewest = (0..20).map(|_| files_and_descriptors(&db, path)).min();
+            assert_eq!(fewest, Some(empty), "at {} rows", part.end);
+        }
+    });
+}
+
+#[test]
+fn five_thousand_tables_take_no_more_files_or_descriptors_and_write_a_linear_number_of_bytes() {
+    const TABLES: usize = 5000;
+    let create = Job::new(|path| {
+        let db = open_buffered(path, 64 * MIB);
+        let empty = files_and_descriptors(&db, path);
+        let ((), traffic) = traffic_of(|| {
+            for number in 0..TABLES {
+                VALUES.write(&db, &db.table(&format!("table {number}")).unwrap(), [number]);
+            }
+            db.checkpoint().unwrap();
+        });
+        println!(
+            "{} bytes written, {} on disk, {empty:?} files and descriptors",
+            traffic.written,
+            disk_bytes(path)
+        );
+        assert!(traffic.written < TABLES * 3 * KIB);
+        assert_eq!(files_and_descriptors(&db, path), empty);
+        drop(db);
+        let db = Database::open(path).unwrap();
+        assert_eq!(db.tables().unwrap().len(), TABLES);
+        for number in 0..TABLES {
+            let table = db.table(&format!("table {number}")).unwrap();
+            VALUES.assert_scanned(&db.snapshot().unwrap(), &table, [number]);
+        }
+        assert_eq!(files_and_descriptors(&db, path), empty);
+    });
+    // Each creation syncs three times.
+    create.run(tempfile::tempdir_in("/dev/shm").or_else(|_| tempfile::tempdir()).unwrap().path());
+}
