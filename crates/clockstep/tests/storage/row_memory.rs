@@ -1,6 +1,7 @@
-//! What rows take in memory: in the cache, in a transaction, and when they are very large.
+//! What rows take in memory: in the cache, in a transaction, and at ten times the budget with keys and values of any size.
 
 use crate::support::child::{Job, isolated};
+use crate::support::files::page_bytes;
 use crate::support::rows::{Values, key, scatter};
 use crate::support::usage::{assert_peak_memory_below, resident_bytes};
 use crate::support::{KIB, MIB, open_buffered};
@@ -51,16 +52,22 @@ fn a_transaction_of_46_mib_takes_at_most_3_times_that_and_32_bytes_a_row() {
     });
 }
 
-/// Loads ten times the budget, overwrites half and reads all, with one row in each transaction.
+/// Loads ten times the budget, overwrites half and reads all, in transactions of one large row or 16 KiB of small ones.
 #[track_caller]
-fn load_large_rows(budget: usize, make_key: fn(usize) -> Vec<u8>, value_bytes: usize) {
+fn load_rows(budget: usize, make_key: fn(usize) -> Vec<u8>, value_bytes: usize) {
     isolated(|path| {
         let (base, row_bytes) = (resident_bytes(), make_key(0).len() + value_bytes);
         let (db, rows) = (open_buffered(path, budget), 10 * budget / row_bytes);
         let (table, old) = (db.table("rows").unwrap(), Values::of_len(value_bytes));
+        let batch = (16 * KIB / row_bytes).max(1);
         for (values, step) in [(old, 1), (old.next(), 2)] {
-            for number in (0..rows).map(|index| scatter(index, rows)).filter(|number| number % step == 0) {
-                db.transact(|tx| tx.insert(&table, make_key(number), values.get(number))).unwrap();
+            for start in (0..rows).step_by(batch) {
+                let (tx, numbers) =
+                    (db.begin().unwrap(), (start..rows).take(batch).map(|index| scatter(index, rows)));
+                for number in numbers.filter(|number| number % step == 0) {
+                    tx.insert(&table, make_key(number), values.get(number)).unwrap();
+                }
+                tx.commit().unwrap();
             }
         }
         let snapshot = db.snapshot().unwrap();
@@ -69,36 +76,48 @@ fn load_large_rows(budget: usize, make_key: fn(usize) -> Vec<u8>, value_bytes: u
             assert!(snapshot.get(&table, make_key(number)).unwrap().unwrap() == values.get(number));
         }
         assert_eq!(snapshot.iter(&table).map(Result::unwrap).count(), rows);
+        println!("{} KiB of pages hold {} of rows", page_bytes(path) / KIB, rows * row_bytes / KIB);
         // The open transaction may take three times its row, and the test has a copy of its own.
         assert_peak_memory_below(base, budget / 2 * 3 + 4 * row_bytes);
     });
 }
 
 #[test]
+#[ignore = "slow"]
+fn values_of_8_bytes_stay_within_the_budget() {
+    load_rows(BUDGET / 2, |number| random_key(number).into(), 8);
+}
+
+#[test]
+fn values_of_120_bytes_stay_within_the_budget() {
+    load_rows(BUDGET / 2, |number| random_key(number).into(), 120);
+}
+
+#[test]
 fn values_of_1_mib_stay_within_the_budget() {
-    load_large_rows(BUDGET, |number| key(number).into(), MIB);
+    load_rows(BUDGET, |number| key(number).into(), MIB);
 }
 
 #[test]
 fn values_of_8_mib_stay_within_the_budget() {
-    load_large_rows(BUDGET, |number| key(number).into(), 8 * MIB);
+    load_rows(BUDGET, |number| key(number).into(), 8 * MIB);
 }
 
 #[test]
 #[ignore = "slow"]
 fn values_of_8_mib_stay_within_a_larger_budget() {
-    load_large_rows(64 * MIB, |number| key(number).into(), 8 * MIB);
+    load_rows(64 * MIB, |number| key(number).into(), 8 * MIB);
 }
 
 #[test]
 fn random_keys_of_16_kib_stay_within_the_budget() {
-    load_large_rows(BUDGET, |number| Values::of_len(16 * KIB).get(number), 8);
+    load_rows(BUDGET, |number| Values::of_len(16 * KIB).get(number), 8);
 }
 
 /// Neighbours differ only in their last bytes, so an index cannot shorten them.
 #[test]
 fn similar_keys_of_16_kib_stay_within_the_budget() {
-    load_large_rows(BUDGET, |number| [&[number as u8 % 16; 16 * KIB - 8][..], &key(number)].concat(), 8);
+    load_rows(BUDGET, |number| [&[number as u8 % 16; 16 * KIB - 8][..], &key(number)].concat(), 8);
 }
 
 #[test]

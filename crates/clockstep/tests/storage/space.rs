@@ -70,20 +70,35 @@ fn a_table_dropped_before_its_checkpoint_is_freed() {
     assert!(db.stats().memory_bytes() < MIB as u64, "{:?}", db.stats());
 }
 
-#[test]
-fn random_updates_keep_the_pages_within_one_and_a_half_times_the_rows() {
-    let (directory, mut rng) = (tempfile::tempdir().unwrap(), seeded_rng());
-    let db = open_buffered(directory.path(), LOADED_BYTES / 10);
+/// The rows are ten times the budget, and each is overwritten twice on average.
+#[track_caller]
+fn assert_compact_under_random_updates(rows: usize, values: Values) {
+    let (directory, mut rng, live_bytes) =
+        (tempfile::tempdir().unwrap(), seeded_rng(), rows * (8 + values.len));
+    let db = open_buffered(directory.path(), live_bytes / 10);
     let table = db.table("rows").unwrap();
-    VALUES.write(&db, &table, 0..ROWS);
+    values.write(&db, &table, 0..rows);
     let sizes = (0..200).map(|_| {
-        VALUES.write(&db, &table, (0..ROWS / 100).map(|_| rng.usize(..ROWS)));
+        values.write(&db, &table, (0..rows / 100).map(|_| rng.usize(..rows)));
         page_bytes(directory.path())
     });
     let largest = sizes.max().unwrap();
-    println!("at most {largest} bytes of pages held {LOADED_BYTES} of rows");
-    assert!(largest < LOADED_BYTES / 2 * 3 + MIB);
-    VALUES.assert_scanned(&db.snapshot().unwrap(), &table, 0..ROWS);
+    println!("at most {largest} bytes of pages held {live_bytes} of rows");
+    assert!(largest < live_bytes / 2 * 3 + MIB);
+    values.assert_scanned(&db.snapshot().unwrap(), &table, 0..rows);
+}
+
+#[test]
+fn random_updates_keep_the_pages_within_one_and_a_half_times_the_rows() {
+    assert_compact_under_random_updates(ROWS, VALUES);
+    assert_compact_under_random_updates(300, Values::of_len(64 * KIB));
+}
+
+#[test]
+#[ignore = "slow"]
+fn random_updates_of_small_rows_keep_the_pages_within_one_and_a_half_times_the_rows() {
+    assert_compact_under_random_updates(200_000, Values::of_len(100));
+    assert_compact_under_random_updates(1_000_000, Values::of_len(8));
 }
 
 /// After `change` only a snapshot needs the loaded rows, and the others have `live_bytes`.
