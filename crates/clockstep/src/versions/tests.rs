@@ -294,3 +294,14 @@ fn no_reader_jumps_over_a_key_that_is_being_written() {
         }
     }
 }
+
+#[test]
+fn no_reader_jumps_over_a_record_that_a_bulk_commit_has_yet_to_reach() {
+    let fixture = Fixture::new();
+    ["a", "b", "c"].into_iter().for_each(|key| _ = fixture.commit(key, None));
+    fixture.commit_bulk(&["b"], "new", || {
+        fixture.learn_deleted();
+        fixture.checkpoint();
+    });
+    assert!(fixture.jumps_over("a", Ts::MAX) && !fixture.jumps_over("b", Ts::MAX));
+}
