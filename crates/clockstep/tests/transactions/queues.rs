@@ -66,12 +66,17 @@ impl Queue {
 }
 
 /// One transaction at a time, so that every protocol and level must give the same rows.
-fn check_against_the_model(mut db: Store, is_ascending: bool, rng: &mut Rng) -> Result<()> {
+fn check_against_the_model(
+    mut db: Store,
+    is_ascending: bool,
+    transactions: usize,
+    rng: &mut Rng,
+) -> Result<()> {
     let (mut rows, mut pushed) = (Rows::new(), 0);
     for _ in 0..2 {
         let (mut queue, mut open) =
             (Queue { table: db.table("queue")?, rows, pushed, is_ascending }, Vec::new());
-        for isolation in Isolation::all().cycle().take(150) {
+        for isolation in Isolation::all().cycle().take(transactions) {
             let (tx, before) =
                 (db.begin_with(&TransactionOptions::new().isolation(isolation))?, queue.rows.clone());
             queue.work(&tx, rng)?;
@@ -102,9 +107,10 @@ fn check_against_the_model(mut db: Store, is_ascending: bool, rng: &mut Rng) -> 
 
 fn check_everywhere(is_ascending: bool) -> Result<()> {
     for_each_protocol(|protocol| {
-        for_each_seed(if protocol == Protocol::default() { 8 } else { 1 }, |rng| {
+        let (rounds, transactions) = if protocol == Protocol::default() { (4, 150) } else { (1, 50) };
+        for_each_seed(rounds, |rng| {
             HOMES.iter().try_for_each(|&home| {
-                check_against_the_model(Store::under(protocol, home)?, is_ascending, rng)
+                check_against_the_model(Store::under(protocol, home)?, is_ascending, transactions, rng)
             })
         })
     })

@@ -56,6 +56,17 @@ impl Tree {
         })
     }
 
+    /// The tree that a rewrite of this one gave. A run with valid checksums and misplaced keys can give
+    /// partitions that are out of order, and a scan of those would never end.
+    fn rewritten(&self, partitions: Vec<Arc<Partition>>) -> Result<Arc<Self>> {
+        if let Some([_, misplaced]) = partitions.array_windows().find(|[a, b]| a.start >= b.start) {
+            // This usually finds the run that is to blame.
+            self.verify()?;
+            return Err(misplaced.runs[0].damaged(0, "the run's keys lie outside their partition"));
+        }
+        Ok(Self::new(partitions))
+    }
+
     pub fn is_empty(&self) -> bool {
         self.partitions.is_empty()
     }

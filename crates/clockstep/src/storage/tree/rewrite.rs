@@ -53,7 +53,7 @@ impl Tree {
             }
             number += group.len();
         }
-        Ok((passed > 0).then(|| Self::new([&partitions, &self.partitions[passed..]].concat())))
+        (passed > 0).then(|| self.rewritten([&partitions, &self.partitions[passed..]].concat())).transpose()
     }
 
     /// Drops the rows that `keep` refuses, from the partition of `from` on and for about `budget` bytes.
@@ -76,7 +76,7 @@ impl Tree {
         let next = after.first().map(|next| next.start.clone());
         let keep = |key: &Bytes, row: &Row| keep(key, row, next.as_ref());
         let swept = if swept.is_empty() { Vec::new() } else { rewrite(output, swept, keep)? };
-        Ok(Swept { tree: Self::new([before, &swept, after].concat()), next })
+        Ok(Swept { tree: self.rewritten([before, &swept, after].concat())?, next })
     }
 
     /// Swaps in the copies that `copy_of` has of its runs. `None` if it has none.

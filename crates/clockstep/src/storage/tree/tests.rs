@@ -283,3 +283,19 @@ fn a_partition_is_merged_once_it_is_read_much_and_joined_once_it_has_shrunk() {
     fixture.check_partitions();
     check_span(&fixture.tree, &fixture.rows, &Span::all(), Caching::Usual);
 }
+
+#[test]
+fn a_rewrite_that_would_put_partitions_out_of_order_is_damage() {
+    let mut fixture = Fixture::new(1 << 20, &mut Rng::with_seed(0));
+    fixture.apply(numbered(1000..2000, Some(&[0; 100])), u64::MAX);
+    let (whole, early) = (&fixture.tree.partitions()[0], 5u32.to_be_bytes()[..].into());
+    // The first partition's keys belong to the second.
+    let tree = Tree::new(vec![whole.clone(), Partition::new(early, whole.runs.clone(), 1, 100)]);
+    let output = Output { partition_bytes: 4 << 10, ..fixture.output };
+    let changes = numbered(0..1, Some(&[0; 50_000])).into_iter().map(|(key, row)| Change::new(key, row));
+    let updated = tree.update(&output, &mut changes.peekable(), &mut Unobserved(u64::MAX));
+    let swept = tree.sweep(&output, &[], 1, |_, _, _| true);
+    for error in [updated.err(), swept.err()] {
+        assert_eq!(error.map(|error| error.kind()), Some(crate::ErrorKind::Damaged));
+    }
+}

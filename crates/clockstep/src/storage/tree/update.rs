@@ -83,7 +83,7 @@ impl Tree {
             }
         }
         partitions.extend_from_slice(&self.partitions[passed..]);
-        Ok(Self::new(partitions))
+        self.rewritten(partitions)
     }
 }
 
