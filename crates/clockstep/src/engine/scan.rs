@@ -138,6 +138,7 @@ impl ScanState {
         if cursor.is_behind(&self.table) {
             return Ok(None);
         }
+        crate::sync::reached("a scan takes a row from the page ahead");
         self.rest.skip_to(direction, if direction == Direction::Forward { span.end } else { span.start });
         Ok(Some((key, value)))
     }
@@ -220,6 +221,7 @@ impl ScanState {
             };
             jump = again;
         }
+        crate::sync::reached("a scan jumps");
         scanner.depend_on(jump.lsn);
         self.skip_to(direction, direction.nearer(&jump.to, span.far(direction)).clone());
         Ok(())

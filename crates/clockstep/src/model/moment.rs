@@ -23,7 +23,7 @@ pub(crate) fn time_of(time: SystemTime) -> Time {
 }
 
 pub(crate) fn time_now() -> Time {
-    time_of(SystemTime::now())
+    time_of(crate::sync::wall_clock())
 }
 
 /// A length of time, for a message.

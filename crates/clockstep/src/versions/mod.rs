@@ -188,6 +188,7 @@ impl VersionStore {
             if self.records.confirm_read(locator, state.rts, &self.readers, || table.epoch() == epoch) {
                 return Ok(outcome);
             }
+            crate::sync::reached("a key without a record is read again");
         }
     }
 

@@ -9,8 +9,6 @@ mod costs;
 mod crashes;
 mod damage;
 mod deletes;
-#[cfg(target_os = "linux")]
-mod faults;
 mod format;
 #[cfg(unix)]
 mod full_disk;

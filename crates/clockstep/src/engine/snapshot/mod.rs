@@ -69,6 +69,7 @@ impl SnapshotState {
             if table.epoch() == epoch {
                 return Ok(Some(count));
             }
+            crate::sync::reached("a count starts again");
         }
         Ok(None)
     }

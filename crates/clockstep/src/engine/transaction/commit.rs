@@ -218,6 +218,7 @@ impl Txn {
             }
             engine.feed_buffer.add(&self.state, ts, self.label.as_deref(), lsn);
             if self.intents.is_bulk {
+                crate::sync::reached("a bulk commit");
                 for used in self.state.tables.iter().filter(|used| !used.writes.is_empty()) {
                     let share =
                         engine.budget.least_bulk_bytes.div_ceil(self.intents.placed) * used.writes.len();

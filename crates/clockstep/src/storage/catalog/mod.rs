@@ -141,6 +141,7 @@ impl Catalog {
                 || self.chain_bytes - whole_bytes + block.len() as u64 > whole_bytes.max(LONGEST_FREE_CHAIN)
             {
                 block = self.encode_whole();
+                crate::sync::reached("the catalog is rewritten");
                 self.retired.1.append(&mut self.chain);
                 self.chain_bytes = 0;
             }

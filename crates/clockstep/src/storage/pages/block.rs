@@ -56,6 +56,7 @@ pub(super) fn open<'a>(
 }
 
 pub(super) fn decompress(stored: &[u8]) -> Option<Vec<u8>> {
+    crate::sync::reached("a block is decompressed");
     let (len, compressed) = lz4_flex::block::uncompressed_size(stored).ok()?;
     if len / LARGEST_RATIO > compressed.len() {
         return None;

@@ -42,6 +42,7 @@ impl RunWriter {
                 self.page.push(key, wts, Kind::Value, value)
             }
             Some(value) => {
+                crate::sync::reached("a value gets its own block");
                 let start = self.out.len();
                 block::append(&mut self.out, value, self.compress)?;
                 let pointer = [self.index.add_value(self.out.len() - start), value.len() as u32];

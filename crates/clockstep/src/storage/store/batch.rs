@@ -73,6 +73,7 @@ impl Batch<'_> {
             return Ok(());
         }
         self.allotment.replaced_bytes = self.store.limits.step;
+        crate::sync::reached("a batch commits a step");
         self.commit(|_| ())
     }
 

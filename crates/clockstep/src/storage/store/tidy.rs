@@ -23,6 +23,7 @@ impl Store {
             let saved = Arc::clone(&table.saved());
             if let Some(new) = collector.step(&saved, &horizon, (&self.output, self.limits.step))? {
                 has_worked = true;
+                crate::sync::reached("old versions are collected");
                 let was_swept = !new.superseded.is_empty();
                 table.publish(new);
                 if was_swept {
@@ -65,6 +66,7 @@ impl Store {
                 break;
             }
             copied_bytes += location.len;
+            crate::sync::reached("a run is relocated");
             copies.insert(location.end(), run.relocate()?);
         }
         let (catalog_end, catalog_bytes) = self.catalog.lock().footprint();
@@ -83,6 +85,7 @@ impl Store {
         keep: impl FnMut(&Bytes, &Row, Option<&Bytes>) -> bool,
     ) -> Result<Option<Bytes>> {
         let _writing = self.collectors.lock();
+        crate::sync::reached("history is swept");
         let Swept { tree, next } =
             self.history.load_full().sweep(&self.output, from, self.limits.step, keep)?;
         self.publish(Updates { history: Some(tree), ..Updates::default() }, Vec::new(), |_| ()).map(|()| next)

@@ -46,6 +46,8 @@ impl Tree {
             };
             let group = &rest[..rest.iter().take_while(fit).count().max(1)];
             if group.len() > 1 || group[0].is_read_enough_to_merge() {
+                let branch = if group.len() > 1 { "partitions are joined" } else { "reads cause a merge" };
+                crate::sync::reached(branch);
                 partitions.extend_from_slice(&self.partitions[passed..number]);
                 partitions.extend(rewrite(output, group, |_, _| true)?);
                 *budget = budget.saturating_sub(group.iter().map(|partition| partition.stored_bytes()).sum());

@@ -105,11 +105,16 @@ fn update_partition(
             merge(&old.runs, first.into_iter().chain(changes), see, |key, wts, value| {
                 value.map_or(Ok(()), |value| out.push(key, wts, value))
             })?;
-            return out.finish_partitions();
+            return out.finish_partitions().inspect(|new| match (old.runs.len(), new.len()) {
+                (0, _) => {}
+                (_, 0 | 1) => crate::sync::reached("a partition is rewritten"),
+                _ => crate::sync::reached("a partition is split"),
+            });
         }
     }
     let new = add_run(output, old, first, observer)?;
     if policy::has_much_garbage(&new) {
+        crate::sync::reached("a partition sheds its garbage");
         super::rewrite::rewrite(output, &[new], |_, _| true)
     } else {
         Ok(vec![new])
@@ -144,6 +149,7 @@ fn add_run(
         return Ok(old.clone());
     }
     let absorbed = policy::runs_to_absorb(old, effective.iter().map(Change::bytes).sum());
+    crate::sync::reached(if absorbed == 0 { "a run is added" } else { "runs are merged" });
     let ((absorbed, kept), mut out) = (old.runs.split_at(absorbed), RunWriter::new(&output.file));
     merge(absorbed, effective.into_iter(), |_, _| Ok(()), |key, wts, value| out.push(key, wts, value))?;
     let runs = out.finish(false)?.into_iter().chain(kept.iter().cloned()).collect();

@@ -59,6 +59,7 @@ impl ReadMarks {
 
 impl Overflow {
     fn add(&mut self, hash: u64, ts: Ts, readers: &ActiveReaders, most: usize) {
+        crate::sync::reached("a read mark overflows");
         self.newest = self.newest.max(ts);
         if self.marks.len() >= self.marks.capacity().min(most) {
             self.marks.retain(|_, &mut mark| readers.may_have_writer_before(mark));

@@ -109,6 +109,7 @@ impl TableState {
                 .as_ref()
                 .filter(|(_, writes)| writes.get(key).is_some())
                 .map(|(owner, _)| Wait::new(owner))
+                .inspect(|_| crate::sync::reached("a key is under a bulk intent"))
         })
     }
 

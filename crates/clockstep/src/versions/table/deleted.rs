@@ -105,6 +105,8 @@ impl TableState {
                 from = to;
             }
             deleted.lsn = deleted.lsn.max(lsn);
+        } else {
+            crate::sync::reached("a write calls off a walk");
         }
         if deleted.since.bytes() > MOST_BYTES {
             deleted.forget();

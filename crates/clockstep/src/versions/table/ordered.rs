@@ -116,6 +116,7 @@ impl OrderedIndex {
         if self.needs_purge.swap(false, SeqCst) {
             for entry in std::mem::take(&mut records.queued) {
                 if entry.1.placement.load(SeqCst) == REMOVED {
+                    crate::sync::reached("a record is evicted before it is sorted");
                     removed.push(entry)
                 } else {
                     records.queued.push_back(entry)

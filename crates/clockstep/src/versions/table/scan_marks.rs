@@ -36,6 +36,7 @@ impl ScanMarks {
     #[inline]
     pub fn get(&self, key: &[u8]) -> Ts {
         let open = self.open.iter().filter(|scan| scan.span.lock().contains(key));
+        let open = open.inspect(|_| crate::sync::reached("a writer meets an open scan"));
         open.map(|scan| scan.ts).fold(self.closed.get(key), Ts::max)
     }
 

@@ -3,16 +3,16 @@
 //! It promises less than any real one. Until a file or directory is synced, each sector, length and
 //! entry in it survives or not by itself, and a new one may vanish even if its parent was synced.
 
-use super::trace::{Action, Event};
-use crate::support::files::Image;
+use super::{Action, Event, Image};
 use fastrand::Rng;
-use std::collections::{BTreeMap, HashMap};
+use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 const SECTOR: usize = 512;
-const ROOT: NodeId = 0;
+pub const ROOT: NodeId = 0;
 
-type NodeId = usize;
+pub type NodeId = usize;
 
 /// What becomes of the changes that were not synced.
 #[derive(Clone, Copy, Debug)]
@@ -25,13 +25,20 @@ pub enum Fate {
     Mixed(u64),
 }
 
+impl Fate {
+    /// Those that are tried at each crash point.
+    pub fn all(rng: &mut Rng) -> [Self; 4] {
+        [Self::Kept, Self::Lost, Self::LatestKept, Self::Mixed(rng.u64(..))]
+    }
+}
+
 #[derive(Clone)]
 enum Change {
     Create,
-    Truncate,
+    Truncate(usize),
     Grow(usize),
     /// All that the sector at this offset held after a write.
-    Sector(usize, Vec<u8>),
+    Sector(usize, Arc<[u8]>),
     /// One step, so that a rename is atomic.
     Entries(Vec<(PathBuf, Option<NodeId>)>),
 }
@@ -49,7 +56,11 @@ impl Contents {
     fn apply(&mut self, change: &Change) {
         match change {
             Change::Create => self.exists = true,
-            Change::Truncate => (self.len, self.bytes) = (0, Vec::new()),
+            Change::Truncate(len) => {
+                self.len = *len;
+                self.bytes.truncate(*len);
+                self.bytes.resize(len.next_multiple_of(SECTOR), 0);
+            }
             Change::Grow(len) => self.len = *len,
             Change::Sector(start, sector) => {
                 self.bytes.resize(self.bytes.len().max(start + SECTOR), 0);
@@ -96,85 +107,80 @@ impl Node {
             self.durable.apply(&next.change);
             self.unsynced.retain(|earlier| match (&earlier.change, &next.change) {
                 (Change::Sector(earlier, _), Change::Sector(rewritten, _)) => earlier != rewritten,
-                (_, later) => !matches!(later, Change::Truncate),
+                (Change::Sector(earlier, _), Change::Truncate(len)) => earlier < len,
+                _ => true,
             });
         }
     }
 }
 
 #[derive(Clone)]
-pub struct Disk {
+pub struct Model {
     nodes: Vec<Node>,
-    /// The node and position of each descriptor.
-    open: HashMap<i64, (NodeId, usize)>,
-    /// Counts events.
+    /// Counts events but for reads, which a replay may leave out.
     now: usize,
     last_changed_at: usize,
 }
 
-impl Disk {
+impl Model {
     /// With everything synced.
     pub fn holding(image: &Image) -> Self {
-        let mut disk = Self { nodes: Vec::new(), open: HashMap::new(), now: 0, last_changed_at: 0 };
-        disk.new_node(true);
+        let mut model = Self { nodes: Vec::new(), now: 0, last_changed_at: 0 };
+        model.new_node(true);
         for (path, contents) in &image.0 {
-            let node = disk.create(path, contents.is_none());
-            disk.write(node, 0, contents.as_deref().unwrap_or_default());
+            let node = model.create(model.find(path.parent().unwrap()).unwrap(), path, contents.is_none());
+            let visible = &mut model.nodes[node].visible;
+            visible.bytes = contents.clone().unwrap_or_default();
+            visible.apply(&Change::Truncate(visible.bytes.len()));
         }
-        disk.nodes.iter_mut().for_each(|node| node.sync(usize::MAX, false));
-        disk
+        for node in &mut model.nodes {
+            (node.durable, node.unsynced) = (node.visible.clone(), Vec::new());
+        }
+        model
     }
 
     pub fn apply(&mut self, event: &Event) {
-        self.now += 1;
+        self.now += usize::from(event.writes());
         let path = &event.path;
-        match &event.action {
-            Action::Sync { descriptor, overlapped } => {
-                self.nodes[self.open[descriptor].0].sync(self.now - overlapped, event.failed);
-            }
+        match event.action {
+            Action::Sync { node, overlapped } => self.nodes[node].sync(self.now - overlapped, event.failed),
             _ if event.failed => {}
-            Action::Open { descriptor, create, truncate } => {
-                // A reader's call may return after another thread's removal of the file.
-                let Some(node) = self.find(path).or_else(|| create.then(|| self.create(path, false))) else {
-                    self.open.remove(descriptor);
-                    return;
-                };
-                if *truncate {
-                    self.change(node, Change::Truncate);
+            Action::Read => {}
+            Action::Create { parent, is_directory } => {
+                if !self.entries(parent).contains_key(&name(path)) {
+                    self.create(parent, path, is_directory);
                 }
-                self.open.insert(*descriptor, (node, 0));
             }
-            Action::Write { descriptor, bytes } => {
-                let (node, position) = self.open[descriptor];
-                self.write(node, position, bytes);
-                self.open.insert(*descriptor, (node, position + bytes.len()));
+            Action::Write { file, offset, ref bytes } => self.write(file, offset, bytes),
+            Action::Truncate { file, len } => self.change(file, Change::Truncate(len)),
+            Action::Rename { parent, ref from } => {
+                let node = self.entries(parent)[from];
+                self.change(parent, Change::Entries(vec![(from.clone(), None), (name(path), Some(node))]));
             }
-            Action::Seek { descriptor, position } => {
-                self.open.entry(*descriptor).and_modify(|open| open.1 = *position);
-            }
-            Action::Rename { from } => {
-                let (directory, name) = self.entry(path);
-                let node = self.nodes[directory].visible.entries[from];
-                self.change(directory, Change::Entries(vec![(from.clone(), None), (name, Some(node))]));
-            }
-            Action::Remove => self.link(path, None),
-            Action::MakeDirectory => drop(self.create(path, true)),
-            Action::Note(_) => {}
+            Action::Remove { parent } => self.change(parent, Change::Entries(vec![(name(path), None)])),
         }
     }
 
-    fn find(&self, path: &Path) -> Option<NodeId> {
-        path.iter()
-            .try_fold(ROOT, |node, name| self.nodes[node].visible.entries.get(Path::new(name)).copied())
+    pub fn find(&self, path: &Path) -> Option<NodeId> {
+        path.iter().try_fold(ROOT, |node, name| self.entries(node).get(Path::new(name)).copied())
     }
 
-    fn entry(&self, path: &Path) -> (NodeId, PathBuf) {
-        (self.find(path.parent().unwrap()).unwrap(), path.file_name().unwrap().into())
+    pub fn is_directory(&self, node: NodeId) -> bool {
+        self.nodes[node].is_directory
     }
 
-    fn link(&mut self, path: &Path, node: Option<NodeId>) {
-        let (directory, name) = self.entry(path);
-        self.change(directory, Change::Entries(vec![(name, node)]));
+    pub fn entries(&self, directory: NodeId) -> &BTreeMap<PathBuf, NodeId> {
+        &self.nodes[directory].visible.entries
+    }
+
+    pub fn bytes(&self, file: NodeId) -> &[u8] {
+        let visible = &self.nodes[file].visible;
+        &visible.bytes[..visible.len]
+    }
+
+    /// The lengths of all files at or below `node`.
+    pub fn used_bytes(&self, node: NodeId) -> usize {
+        self.bytes(node).len() + self.entries(node).values().map(|&node| self.used_bytes(node)).sum::<usize>()
     }
 
     fn new_node(&mut self, is_directory: bool) -> NodeId {
@@ -184,9 +190,9 @@ impl Disk {
         node
     }
 
-    fn create(&mut self, path: &Path, is_directory: bool) -> NodeId {
+    fn create(&mut self, parent: NodeId, path: &Path, is_directory: bool) -> NodeId {
         let node = self.new_node(is_directory);
-        self.link(path, Some(node));
+        self.change(parent, Change::Entries(vec![(name(path), Some(node))]));
         node
     }
 
@@ -199,7 +205,7 @@ impl Disk {
             if position > visible.len {
                 self.change(node, Change::Grow(position));
             }
-            self.change(node, Change::Sector(start, sector));
+            self.change(node, Change::Sector(start, sector.into()));
         }
     }
 
@@ -243,4 +249,8 @@ impl Disk {
         kept.into_iter().for_each(|unsynced| contents.apply(&unsynced.change));
         contents
     }
+}
+
+fn name(path: &Path) -> PathBuf {
+    path.file_name().unwrap().into()
 }

@@ -1,11 +1,11 @@
 //! Data in which every row follows from a seed and a few counters, so that any wrong state shows.
 //!
 //! Each writer's nth commit raises its count, notes a neighbour's count that it read, and sets or deletes
-//! some of its rows. A scratch table is created, filled and dropped in turn.
+//! some of its rows. A scratch table is created, filled and dropped in turn. A wide table spans several
+//! partitions, and its commits change most of its rows or a few.
 
-use crate::support::KIB;
-use crate::support::rows::{Values, key};
-use clockstep::{Bytes, Database, FeedStart, History, Result, Snapshot, Table, Transaction};
+use super::KIB;
+use crate::{Bytes, Database, FeedStart, History, Result, Snapshot, Table, Transaction};
 use fastrand::Rng;
 use std::collections::BTreeMap;
 use std::time::Duration;
@@ -13,19 +13,24 @@ use std::time::Duration;
 pub const WRITERS: usize = 4;
 /// The scratch table's lane takes three steps for each generation.
 pub const SCRATCH_LANE: usize = WRITERS;
+/// Takes a step for each commit to the wide table.
+pub const WIDE_LANE: usize = WRITERS + 1;
 /// Takes a step for each of [`HISTORY_SETTINGS`].
-pub const HISTORY_LANE: usize = WRITERS + 1;
+pub const HISTORY_LANE: usize = WRITERS + 2;
 /// Takes its one step when the backup appears.
-pub const BACKUP_LANE: usize = WRITERS + 2;
-pub const LANES: usize = WRITERS + 3;
+pub const BACKUP_LANE: usize = WRITERS + 3;
+pub const LANES: usize = WRITERS + 4;
 pub const HISTORY_SETTINGS: [History; 3] =
     [History::Forever, History::For(Duration::from_nanos(1)), History::Off];
 /// A table that tells history that has been turned off from history that was never on.
 pub const HAD_HISTORY: &str = "had history";
 pub const SCRATCH: &str = "scratch";
-/// Enough that dropping the table is worth a full compaction.
-pub const SCRATCH_BYTES: usize = 132 * KIB;
+/// Enough that dropping the table frees space that is worth moving runs for.
+const SCRATCH_BYTES: usize = 132 * KIB;
 const SCRATCH_ROWS: usize = 6;
+/// Enough that under the smallest budget a checkpoint rewrites them in two steps.
+const WIDE_ROWS: usize = 210;
+const WIDE_VALUE_BYTES: usize = 600;
 
 /// How many steps each lane has taken.
 pub type Progress = [usize; LANES];
@@ -36,12 +41,13 @@ pub struct Ledger {
     pub db: Database,
     rows: Table,
     counts: Table,
+    wide: Table,
     seed: u64,
 }
 
 impl Ledger {
     pub fn new(db: Database, seed: u64) -> Result<Self> {
-        Ok(Self { rows: db.table("rows")?, counts: db.table("counts")?, db, seed })
+        Ok(Self { rows: db.table("rows")?, counts: db.table("counts")?, wide: db.table("wide")?, db, seed })
     }
 
     /// The writer's next commit, ready to be made, and the count that it leads to.
@@ -70,6 +76,25 @@ impl Ledger {
         Ok(tx)
     }
 
+    /// The commit to the wide table that is the lane's step `step`.
+    pub fn draft_wide(&self, step: usize) -> Result<Transaction> {
+        let tx = self.db.begin()?;
+        for row in (0..WIDE_ROWS).filter(|&row| is_changed(row, step)) {
+            match wide_value(row, step) {
+                Some(value) => tx.insert(&self.wide, key(row), value)?,
+                None => tx.remove(&self.wide, key(row))?,
+            }
+        }
+        tx.insert(&self.counts, key(WIDE_LANE), key(step))?;
+        Ok(tx)
+    }
+
+    /// Scans the wide table's first partition so often that merging its runs pays.
+    pub fn read_much(&self) -> Result<()> {
+        let snapshot = self.db.snapshot()?;
+        (0..200).try_for_each(|_| snapshot.first(&self.wide).map(drop))
+    }
+
     fn edits(&self, writer: usize, step: usize) -> Vec<(Vec<u8>, Option<Vec<u8>>)> {
         let mut rng = Rng::with_seed(self.seed << 32 | (step * WRITERS + writer) as u64);
         let edit = |_| {
@@ -80,7 +105,8 @@ impl Ledger {
             }
             (vec![writer as u8, rng.u8(..6)], (rng.u8(..4) > 0).then_some(value))
         };
-        (0..3).map(edit).collect()
+        // With its count that makes two writes, too few for a bulk commit.
+        (0..if step % 4 == 3 { 1 } else { 3 }).map(edit).collect()
     }
 
     pub fn count(&self, snapshot: &Snapshot, lane: usize) -> Result<usize> {
@@ -137,7 +163,7 @@ impl Ledger {
 
     fn audit_rows(&self, snapshot: &Snapshot) -> Result<Progress> {
         let mut progress = Progress::default();
-        for (lane, count) in progress[..=SCRATCH_LANE].iter_mut().enumerate() {
+        for (lane, count) in progress[..=WIDE_LANE].iter_mut().enumerate() {
             *count = self.count(snapshot, lane)?;
         }
         let mut expected = BTreeMap::new();
@@ -148,6 +174,9 @@ impl Ledger {
         }
         let expected: Rows = expected.into_iter().filter_map(|(key, value)| Some((key, value?))).collect();
         assert!(scan(snapshot, &self.rows)? == expected, "the rows do not match the counts {progress:?}");
+        let wide = scan(snapshot, &self.wide)?;
+        assert!(wide == wide_rows(progress[WIDE_LANE]), "the wide table does not match {progress:?}");
+        assert_eq!([snapshot.len(&self.rows)?, snapshot.len(&self.wide)?], [expected.len(), wide.len()]);
         Ok(progress)
     }
 
@@ -179,8 +208,41 @@ fn number(stored: Option<Bytes>) -> usize {
 
 /// Each generation has its own keys, so that rows of a dropped table would show in its successor.
 fn scratch_rows(step: usize) -> Rows {
-    let values = Values::of_len(SCRATCH_BYTES / SCRATCH_ROWS);
-    (step * SCRATCH_ROWS..).take(SCRATCH_ROWS).map(|row| (key(row).to_vec(), values.get(row))).collect()
+    let row = |row| (key(row).to_vec(), noise(row, SCRATCH_BYTES / SCRATCH_ROWS));
+    (step * SCRATCH_ROWS..).take(SCRATCH_ROWS).map(row).collect()
+}
+
+/// Of six steps, the first loads most of the wide table, the fourth overwrites and extends it, and the sixth
+/// deletes most of it. The others change a row or two in each partition.
+fn is_changed(row: usize, step: usize) -> bool {
+    match step % 6 {
+        1 => row < WIDE_ROWS * 5 / 6,
+        4 => true,
+        0 => !row.is_multiple_of(8),
+        _ => row % 23 == step % 23,
+    }
+}
+
+/// The zeros make it worth compressing.
+fn wide_value(row: usize, step: usize) -> Option<Vec<u8>> {
+    let mut value = noise(step * WIDE_ROWS + row, WIDE_VALUE_BYTES * 3 / 4);
+    value.resize(WIDE_VALUE_BYTES, 0);
+    (!step.is_multiple_of(6)).then_some(value)
+}
+
+fn wide_rows(steps: usize) -> Rows {
+    let latest = |row| (1..=steps).rfind(|&step| is_changed(row, step));
+    (0..WIDE_ROWS).filter_map(|row| Some((key(row).to_vec(), wide_value(row, latest(row)?)?))).collect()
+}
+
+fn noise(seed: usize, len: usize) -> Vec<u8> {
+    let mut bytes = vec![0; len];
+    Rng::with_seed(seed as u64).fill(&mut bytes);
+    bytes
+}
+
+fn key(number: usize) -> [u8; 8] {
+    (number as u64).to_be_bytes()
 }
 
 fn scan(snapshot: &Snapshot, table: &Table) -> Result<Rows> {

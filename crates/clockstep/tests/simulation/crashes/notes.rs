@@ -1,11 +1,9 @@
 //! What the workload was told by the database, and what must therefore hold after a crash.
 
 use super::ledger::{LANES, Progress};
-use std::fs::File;
-use std::os::unix::fs::FileExt;
 
 /// The numbers are a lane of the ledger and how many steps it has taken.
-#[derive(Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub enum Note {
     /// The step may take effect from now on.
     Begun(usize, usize),
@@ -22,32 +20,6 @@ pub enum Note {
     Later(String),
     Opening,
     Closing,
-}
-
-impl Note {
-    /// It takes its place in the trace as a `pwrite64`, which the database does not use and no test fails.
-    pub fn send(&self, sink: &File) {
-        sink.write_all_at(format!("{self:?}").as_bytes(), 0).unwrap();
-    }
-
-    pub fn parse(bytes: &[u8]) -> Self {
-        let text = str::from_utf8(bytes).unwrap();
-        let (name, fields) =
-            text.strip_suffix(')').and_then(|text| text.split_once('(')).unwrap_or((text, ""));
-        let number = |at| fields.split(", ").nth(at).unwrap().parse().unwrap();
-        match name {
-            "Begun" => Self::Begun(number(0), number(1)),
-            "Acknowledged" => Self::Acknowledged(number(0), number(1)),
-            "Durable" => Self::Durable(number(0), number(1)),
-            "Aborted" => Self::Aborted(number(0), number(1)),
-            "Timestamp" => Self::Timestamp(fields.parse().unwrap()),
-            "Failed" => Self::Failed(fields.trim_matches('"').to_owned()),
-            "Later" => Self::Later(fields.trim_matches('"').to_owned()),
-            "Opening" => Self::Opening,
-            "Closing" => Self::Closing,
-            other => panic!("{other} is no note"),
-        }
-    }
 }
 
 #[derive(Clone, Debug, Default, PartialEq)]

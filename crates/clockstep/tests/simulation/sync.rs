@@ -1,8 +1,10 @@
 //! Stands in for `src/sync.rs`. Time does not pass here, so a lost wake-up shows as a deadlock.
 
+use std::cell::{Cell, RefCell};
+use std::collections::BTreeSet;
 use std::ops::{Deref, DerefMut};
 use std::sync::Arc;
-use std::time::{Duration, Instant};
+use std::time::{Duration, Instant, SystemTime};
 
 pub use shuttle::sync::atomic::{AtomicBool, AtomicU8, AtomicU64};
 
@@ -22,6 +24,22 @@ pub fn thread_number() -> usize {
 }
 
 pub const MODEL_CHECKED: bool = true;
+
+// Shuttle runs all the threads of an execution on one real thread, so they share these.
+thread_local! {
+    /// Since 1970. It starts in 2096, after all that the fixtures hold.
+    pub static WALL_CLOCK: Cell<Duration> = const { Cell::new(Duration::from_secs(4_000_000_000)) };
+    pub static REACHED: RefCell<BTreeSet<&'static str>> = const { RefCell::new(BTreeSet::new()) };
+}
+
+/// It moves only when it is read.
+pub fn wall_clock() -> SystemTime {
+    SystemTime::UNIX_EPOCH + WALL_CLOCK.replace(WALL_CLOCK.get() + Duration::from_micros(1))
+}
+
+pub fn reached(branch: &'static str) {
+    REACHED.with_borrow_mut(|reached| reached.insert(branch));
+}
 
 #[derive(Default)]
 pub struct Mutex<T>(shuttle::sync::Mutex<T>);

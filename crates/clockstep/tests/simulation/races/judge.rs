@@ -8,6 +8,7 @@ pub type Rows = BTreeMap<u8, u8>;
 pub enum Event {
     /// All rows from the first key to the second.
     Saw(u8, u8, Rows),
+    Counted(usize),
     Wrote(u8, Option<u8>),
 }
 
@@ -40,6 +41,7 @@ impl Observed {
     fn apply(&self, rows: &mut Rows) -> bool {
         self.events.iter().all(|event| match *event {
             Event::Saw(low, high, ref seen) => rows.range(low..=high).eq(seen),
+            Event::Counted(count) => rows.len() == count,
             Event::Wrote(key, value) => {
                 rows.remove(&key);
                 rows.extend(value.map(|value| (key, value)));

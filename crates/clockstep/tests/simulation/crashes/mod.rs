@@ -1,0 +1,25 @@
+//! Power loss and failing disks. See `docs/crash-testing.md`.
+
+mod failing_disk;
+#[cfg(feature = "format1")]
+mod migration;
+mod power_loss;
+
+mod inspector;
+mod lab;
+mod ledger;
+mod notes;
+mod plan;
+mod trace;
+mod trial;
+mod workload;
+
+pub const TESTS: &[&[crate::runner::Test]] = &[
+    power_loss::TESTS,
+    failing_disk::TESTS,
+    #[cfg(feature = "format1")]
+    migration::TESTS,
+];
+
+const KIB: usize = 1 << 10;
+const MIB: usize = 1 << 20;

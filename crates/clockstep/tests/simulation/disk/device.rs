@@ -1,0 +1,117 @@
+//! Carries out each call, or makes it fail, and records it.
+
+use super::model::{NodeId, ROOT};
+use super::{Action, Event, Model};
+use crate::execution::give_way;
+use crate::sync::thread_number;
+use std::collections::BTreeSet;
+use std::path::{Path, PathBuf};
+use std::sync::{Arc, Mutex, MutexGuard};
+use std::{fmt, io};
+
+/// For how many turns other threads run during a sync. The longest leaves time for whole commits.
+const SYNC_TURNS: [usize; 3] = [1, 10, 100];
+
+#[derive(Clone, Copy, Debug)]
+pub struct Fault {
+    /// The position of the call among the events.
+    pub at: usize,
+    pub error: io::ErrorKind,
+    /// Whether all later writes fail too.
+    pub is_lasting: bool,
+}
+
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Conditions {
+    pub fault: Option<Fault>,
+    /// For the lengths of all files together.
+    pub capacity: Option<usize>,
+    /// Whether it tells how much of that is left.
+    pub tells_space: bool,
+}
+
+/// Clones are the same disk.
+#[derive(Clone)]
+pub struct SimulatedDisk(Arc<Mutex<Device>>);
+
+pub(super) struct Device {
+    /// The absolute path of its root.
+    pub mount: PathBuf,
+    pub model: Model,
+    pub conditions: Conditions,
+    pub locked: BTreeSet<NodeId>,
+    events: Vec<Event>,
+}
+
+impl SimulatedDisk {
+    pub fn new(mount: &Path, model: Model, conditions: Conditions) -> Self {
+        let (locked, events) = Default::default();
+        Self(Arc::new(Mutex::new(Device { mount: mount.into(), model, conditions, locked, events })))
+    }
+
+    /// How many calls have ended.
+    pub fn position(&self) -> usize {
+        self.device().events.len()
+    }
+
+    pub fn events_from(&self, position: usize) -> Vec<Event> {
+        self.device().events[position..].to_vec()
+    }
+
+    /// No other thread runs until the guard is dropped, since this lock is not shuttle's.
+    pub(super) fn device(&self) -> MutexGuard<'_, Device> {
+        self.0.lock().unwrap()
+    }
+
+    /// The same, but other threads may run first.
+    pub(super) fn enter(&self) -> MutexGuard<'_, Device> {
+        give_way(1);
+        self.device()
+    }
+
+    pub(super) fn sync(&self, path: &Path, node: NodeId) -> io::Result<()> {
+        let began = self.enter().events.len();
+        give_way(fastrand::choice(SYNC_TURNS).unwrap());
+        let mut device = self.device();
+        let overlapped = device.events[began..].iter().filter(|event| event.writes()).count();
+        device.call(path, Action::Sync { node, overlapped })
+    }
+}
+
+impl fmt::Debug for SimulatedDisk {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.debug_struct("SimulatedDisk").finish_non_exhaustive()
+    }
+}
+
+impl Device {
+    pub fn call(&mut self, path: &Path, action: Action) -> io::Result<()> {
+        let (now, is_write) = (self.events.len(), matches!(action, Action::Write { .. }));
+        let strikes = |fault: &Fault| fault.at == now || (fault.is_lasting && is_write && fault.at < now);
+        self.record(path, action, self.conditions.fault.filter(strikes).map(|fault| fault.error))
+    }
+
+    /// A disk that fills up takes the bytes that fit, and then fails.
+    pub fn write(&mut self, path: &Path, file: NodeId, offset: usize, bytes: &[u8]) -> io::Result<()> {
+        let room = |free: usize| (self.model.bytes(file).len() + free).saturating_sub(offset);
+        let (fitting, rest) = bytes.split_at(self.free_bytes().map_or(usize::MAX, room).min(bytes.len()));
+        self.call(path, Action::Write { file, offset, bytes: fitting.into() })?;
+        if rest.is_empty() {
+            return Ok(());
+        }
+        let refused = Action::Write { file, offset: offset + fitting.len(), bytes: rest.into() };
+        self.record(path, refused, Some(io::ErrorKind::StorageFull))
+    }
+
+    pub fn free_bytes(&self) -> Option<usize> {
+        self.conditions.capacity.map(|capacity| capacity.saturating_sub(self.model.used_bytes(ROOT)))
+    }
+
+    fn record(&mut self, path: &Path, action: Action, error: Option<io::ErrorKind>) -> io::Result<()> {
+        let event =
+            Event { path: path.into(), action, foreground: thread_number() == 0, failed: error.is_some() };
+        self.model.apply(&event);
+        self.events.push(event);
+        error.map_or(Ok(()), |error| Err(error.into()))
+    }
+}

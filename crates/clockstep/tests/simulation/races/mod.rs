@@ -1,0 +1,76 @@
+//! Each execution races a few random transactions, snapshots, a feed, checkpoints, eviction, a kill and
+//! the close, and then looks for a serial order that explains all that was seen, in history too.
+
+mod client;
+mod judge;
+mod race;
+mod workload;
+
+use crate::Protocol;
+use crate::execution::config;
+use crate::runner::{Test, tests};
+use crate::sync::REACHED;
+use shuttle::Runner;
+use shuttle::scheduler::{PctScheduler, RandomScheduler};
+use workload::Workload;
+
+pub const TESTS: &[Test] =
+    tests![mixed_transactions_are_serializable, queues_are_serializable, bulk_commits_are_serializable];
+
+const USUAL_ROUNDS: u64 = 160;
+const EXECUTIONS_PER_SCHEDULER: usize = 10;
+/// A bug that needs this many well-timed switches has a fair chance.
+const PCT_DEPTH: usize = 4;
+
+fn mixed_transactions_are_serializable() {
+    race_each_seed(Workload::Mixed, &["a key without a record is read again", "a read mark overflows"]);
+}
+
+fn queues_are_serializable() {
+    let sights = [
+        "a scan jumps",
+        "a write calls off a walk",
+        "a scan takes a row from the page ahead",
+        "a writer meets an open scan",
+        "a record is evicted before it is sorted",
+    ];
+    race_each_seed(Workload::Queue, &sights);
+}
+
+fn bulk_commits_are_serializable() {
+    race_each_seed(
+        Workload::Bulk,
+        &["a bulk commit", "a key is under a bulk intent", "a count starts again"],
+    );
+}
+
+/// `sights` are the branches of the library that the workload is for.
+fn race_each_seed(workload: Workload, sights: &[&str]) {
+    let setting = |name, default| std::env::var(name).map_or(default, |value| value.parse().expect(name));
+    let (first, rounds) = (setting("CLOCKSTEP_SEED", 0), setting("CLOCKSTEP_ROUNDS", USUAL_ROUNDS));
+    // Nothing times out where no time passes.
+    let protocols =
+        Vec::from_iter(Protocol::all().filter(|protocol| !protocol.to_string().ends_with("+timeout")));
+    let mut executions = 0;
+    for seed in first..first + rounds {
+        let protocol = if seed % 2 == 0 {
+            Protocol::default()
+        } else {
+            protocols[(seed / 2) as usize % protocols.len()]
+        };
+        // Before, since shuttle can abort the process when it fails.
+        println!("CLOCKSTEP_SEED={seed}: {workload:?} under {protocol}");
+        let run = move || race::run(workload, protocol, seed);
+        executions +=
+            Runner::new(RandomScheduler::new_from_seed(seed, EXECUTIONS_PER_SCHEDULER), config()).run(run);
+        executions +=
+            Runner::new(PctScheduler::new_from_seed(seed, PCT_DEPTH, EXECUTIONS_PER_SCHEDULER), config())
+                .run(run);
+    }
+    println!("{executions} executions from CLOCKSTEP_SEED={first} were serializable");
+    // The replay of a few seeds need not come everywhere.
+    let reached = REACHED.take();
+    for sight in sights.iter().filter(|_| rounds >= USUAL_ROUNDS) {
+        assert!(reached.contains(sight), "{workload:?} misses {sight:?}: {reached:#?}");
+    }
+}
