@@ -31,7 +31,6 @@ mod disk;
 mod execution;
 mod races;
 mod runner;
-#[path = "../storage/support/seeds.rs"]
 mod seeds;
 
 use api::*;
@@ -41,5 +40,5 @@ use protocol::Protocol;
 use storage::{Durability, History};
 
 fn main() {
-    runner::run(&[&[races::TESTS, disk::TESTS], crashes::TESTS].concat().concat());
+    runner::run(&[crashes::TESTS, &[races::TESTS], disk::TESTS].concat().concat());
 }

@@ -1,13 +1,13 @@
-//! The nth write, sync, truncation, rename, creation or removal fails.
+//! The nth read, write, sync, truncation, rename, creation or removal fails.
 
 use super::lab::World;
 use super::plan::{DATABASE, HISTORY_TOUR, Plan, TOUR, alternate};
+use super::seeds;
 use super::trace::Entry;
 use super::trial::{BAD_DISK, FULL_DISK, Trial};
 use crate::Durability::{Buffered, Sync};
 use crate::disk::{Conditions, Event, Fault};
 use crate::runner::{Test, tests};
-use crate::seeds::seeds;
 use std::io::ErrorKind::{InvalidInput, PermissionDenied, ReadOnlyFilesystem};
 
 pub const TESTS: &[Test] = tests![
@@ -15,6 +15,7 @@ pub const TESTS: &[Test] = tests![
     each_kind_of_call_on_the_tour_can_fail,
     each_kind_of_call_on_the_store_tour_can_fail,
     each_kind_of_call_on_history_and_on_a_backup_can_fail,
+    each_kind_of_read_can_fail,
     each_call_of_a_history_expiry_can_fail,
     the_disk_can_fill_at_every_call_of_a_recovery_a_commit_and_a_checkpoint,
     a_small_disk_can_fill_in_the_middle_of_a_write,
@@ -49,6 +50,14 @@ fn each_kind_of_call_on_the_store_tour_can_fail() {
 fn each_kind_of_call_on_history_and_on_a_backup_can_fail() {
     for seed in seeds() {
         Trial::new(World::empty(), Plan::new(seed, Buffered, HISTORY_TOUR)).fail_each_kind();
+    }
+}
+
+fn each_kind_of_read_can_fail() {
+    for seed in seeds() {
+        for plan in [Plan::new(seed, Sync, HISTORY_TOUR), Plan::store_tour(seed, Buffered)] {
+            Trial::new(World::empty(), plan).fail_reads(1);
+        }
     }
 }
 
@@ -114,4 +123,5 @@ fn every_call_on_the_store_tour_can_fail() {
 fn fail_every_call(plan: Plan) {
     let mut trial = Trial::new(World::empty(), plan);
     [BAD_DISK, FULL_DISK].into_iter().for_each(|error| trial.fail_each(|_| true, error));
+    trial.fail_reads(50);
 }

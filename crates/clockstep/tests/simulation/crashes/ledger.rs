@@ -29,7 +29,7 @@ pub const SCRATCH: &str = "scratch";
 const SCRATCH_BYTES: usize = 132 * KIB;
 const SCRATCH_ROWS: usize = 6;
 /// Enough that under the smallest budget a checkpoint rewrites them in two steps.
-const WIDE_ROWS: usize = 210;
+const WIDE_ROWS: usize = 220;
 const WIDE_VALUE_BYTES: usize = 600;
 
 /// How many steps each lane has taken.
@@ -216,7 +216,7 @@ fn scratch_rows(step: usize) -> Rows {
 /// deletes most of it. The others change a row or two in each partition.
 fn is_changed(row: usize, step: usize) -> bool {
     match step % 6 {
-        1 => row < WIDE_ROWS * 5 / 6,
+        1 => row < WIDE_ROWS * 3 / 4,
         4 => true,
         0 => !row.is_multiple_of(8),
         _ => row % 23 == step % 23,

@@ -21,5 +21,12 @@ pub const TESTS: &[&[crate::runner::Test]] = &[
     migration::TESTS,
 ];
 
+/// Even, since some tests alternate between the two durabilities.
+const USUAL_ROUNDS: u64 = 4;
+
+fn seeds() -> impl Iterator<Item = u64> {
+    crate::seeds::Seeds::new(USUAL_ROUNDS).iter()
+}
+
 const KIB: usize = 1 << 10;
 const MIB: usize = 1 << 20;

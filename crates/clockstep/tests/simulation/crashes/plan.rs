@@ -14,18 +14,18 @@ pub const BACKUP: &str = "parent/backup";
 
 /// Passes through everything that writes to disk. The words are those of `Session::step`.
 pub const TOUR: &str = "commit commit sync commit checkpoint commit straddle burst sync commit table table \
-                        commit pinned commit straddle burst table commit settle commit reopen commit table \
+                        commit pinned commit straddle crowd table commit settle commit reopen commit table \
                         table table commit straddle commit";
 
 /// Turns history on, backs it up, lets it expire and turns it off.
-pub const HISTORY_TOUR: &str = "commit commit commit reopen forever commit checkpoint commit straddle burst \
+pub const HISTORY_TOUR: &str = "commit commit commit reopen forever commit checkpoint commit straddle crowd \
                                 backup commit reopen briefly settle commit reopen forget commit";
 
 /// For a cramped plan. Adds runs to partitions, merges, splits and joins them, and frees the space below them.
 pub const STORE_TOUR: &str = "table table settle wide settle wide commit checkpoint read settle wide pinned \
                               wide commit settle table settle wide settle burst reopen wide wide commit";
 
-/// Gives `odd` for odd seeds, such as the usual one, and the other durability for even seeds.
+/// Gives `odd` for odd seeds, and the other durability for even seeds.
 pub fn alternate(seed: u64, odd: Durability) -> Durability {
     if seed.is_multiple_of(2) == (odd == Durability::Sync) { Durability::Buffered } else { Durability::Sync }
 }

@@ -4,10 +4,11 @@ use super::inspector::Inspector;
 use super::lab::World;
 use super::plan::{HISTORY_TOUR, Plan, TOUR, alternate};
 use super::trace::Trace;
+use super::{USUAL_ROUNDS, seeds};
 use crate::Durability::{Buffered, Sync};
 use crate::disk::{Action, Fate};
 use crate::runner::{Test, tests};
-use crate::seeds::seeds;
+use crate::seeds::Seeds;
 use std::collections::BTreeSet;
 
 pub const TESTS: &[Test] = tests![
@@ -70,31 +71,29 @@ fn a_seed_gives_the_same_trace_twice() {
 }
 
 fn no_synced_commit_is_lost() {
-    seeds().for_each(|seed| crash_throughout_tour(&Plan::new(seed, Sync, TOUR), SIGHTS));
+    crash_throughout_tour(|seed| Plan::new(seed, Sync, TOUR), SIGHTS);
 }
 
 fn buffered_commits_are_lost_whole_and_only_since_the_last_sync() {
-    seeds().for_each(|seed| crash_throughout_tour(&Plan::new(seed, Buffered, TOUR), SIGHTS));
+    crash_throughout_tour(|seed| Plan::new(seed, Buffered, TOUR), SIGHTS);
 }
 
 fn history_holds_the_surviving_commits_and_a_backup_is_whole_or_absent() {
-    for seed in seeds() {
-        crash_throughout_tour(&Plan::new(seed, alternate(seed, Buffered), HISTORY_TOUR), HISTORY_SIGHTS);
-    }
+    crash_throughout_tour(|seed| Plan::new(seed, alternate(seed, Buffered), HISTORY_TOUR), HISTORY_SIGHTS);
 }
 
 fn rewriting_and_moving_runs_loses_nothing() {
-    seeds()
-        .for_each(|seed| crash_throughout_tour(&Plan::store_tour(seed, alternate(seed, Sync)), STORE_SIGHTS));
+    crash_throughout_tour(|seed| Plan::store_tour(seed, alternate(seed, Sync)), STORE_SIGHTS);
 }
 
-fn crash_throughout_tour(plan: &Plan, sights: &[&str]) {
-    let trace = World::empty().run_healthy(plan);
-    let seen = sights_of(&trace);
-    for sight in sights {
-        assert!(seen.iter().any(|seen| seen.ends_with(sight)), "{plan:?} misses {sight:?}: {seen:#?}");
+fn crash_throughout_tour(plan: fn(u64) -> Plan, sights: &[&str]) {
+    let (seeds, mut seen) = (Seeds::new(USUAL_ROUNDS), BTreeSet::new());
+    for plan in seeds.iter().map(plan) {
+        let trace = World::empty().run_healthy(&plan);
+        Inspector::new(&plan).crash_throughout(&World::empty(), &trace.entries, "on the tour");
+        seen.extend(sights_of(&trace));
     }
-    Inspector::new(plan).crash_throughout(&World::empty(), &trace.entries, "on the tour");
+    seeds.assert_led_through(sights, &seen);
 }
 
 fn sights_of(trace: &Trace) -> BTreeSet<String> {
@@ -112,9 +111,9 @@ fn sights_of(trace: &Trace) -> BTreeSet<String> {
 }
 
 fn a_random_script_with_checkpoints_in_the_background_loses_nothing() {
-    const STEPS: [&str; 12] = [
+    const STEPS: [&str; 13] = [
         "commit", "commit", "burst", "burst", "table", "table", "sync", "straddle", "pinned", "reopen",
-        "wide", "settle",
+        "wide", "settle", "crowd",
     ];
     for seed in seeds() {
         let plan = Plan { cramped: true, ..Plan::new(seed, alternate(seed, Buffered), "") };

@@ -30,8 +30,10 @@ impl Entry {
 
 #[derive(PartialEq)]
 pub struct Trace {
-    /// In the order in which they ended. Reads are left out.
+    /// In the order in which they ended. Reads that succeeded are left out.
     pub entries: Vec<Entry>,
+    /// The positions of those reads, by [kind](Event::kind).
+    pub reads: BTreeMap<String, Vec<usize>>,
     /// The library's marked branches.
     pub reached: BTreeSet<&'static str>,
 }
@@ -40,14 +42,19 @@ impl Trace {
     /// Each note comes with the number of events before it.
     pub fn new(events: Vec<Event>, notes: Vec<(usize, Note)>, reached: BTreeSet<&'static str>) -> Self {
         let (mut entries, mut notes) = (Vec::new(), notes.into_iter().peekable());
-        for (position, event) in events.into_iter().enumerate().filter(|(_, event)| event.writes()) {
+        let mut reads = BTreeMap::<_, Vec<_>>::new();
+        for (position, event) in events.into_iter().enumerate() {
+            if !event.writes() && !event.failed {
+                reads.entry(event.kind()).or_default().push(position);
+                continue;
+            }
             while let Some((_, note)) = notes.next_if(|&(before, _)| before <= position) {
                 entries.push(Entry::Note(note));
             }
             entries.push(Entry::Call(position, event));
         }
         entries.extend(notes.map(|(_, note)| Entry::Note(note)));
-        Self { entries, reached }
+        Self { entries, reads, reached }
     }
 
     /// With their places among the entries.

@@ -43,6 +43,17 @@ impl Trial {
         }
     }
 
+    /// Up to `count` of each kind of the calls that change nothing fail: opens, listings and reads.
+    pub fn fail_reads(&mut self, count: usize) {
+        for (kind, positions) in self.healthy.reads.clone() {
+            for at in self.inspector.rng.choose_multiple(positions, count) {
+                let fault = Some(Fault { at, error: BAD_DISK, is_lasting: false });
+                let trace = self.start.run(&self.plan, Conditions { fault, ..Conditions::default() });
+                self.check(&trace, BAD_DISK, &format!("with {fault:?}, aimed at {kind}"));
+            }
+        }
+    }
+
     /// The workload must need more.
     pub fn limit_capacity(&mut self, bytes: usize) {
         let trace = self.start.run(&self.plan, Conditions { capacity: Some(bytes), ..Conditions::default() });
@@ -92,10 +103,11 @@ impl Drop for Trial {
 fn check_errors(trace: &Trace, at: usize, cause: ErrorKind, context: &str) {
     let (hit, cause) = (trace.entries[at].call().unwrap(), &cause.to_string());
     let Some(error) = trace.failure() else {
-        // These cost only speed or space. Errors of the close, or in the background, may meet no caller.
+        // These cost only speed or space, or are tried again.
+        // Errors of the close, or in the background, may meet no caller.
         let harmless = match &hit.action {
             Action::Write { bytes, .. } => hit.is_on_segment() && bytes.iter().all(|&byte| byte == 0),
-            action => matches!(action, Action::Remove { .. }),
+            action => matches!(action, Action::Remove { .. } | Action::Read),
         };
         let is_closing = trace.entries[..at].iter().rev().find_map(Entry::note) == Some(&Note::Closing);
         assert!(harmless || !hit.foreground || is_closing, "{context}: nobody was told");
@@ -105,8 +117,9 @@ fn check_errors(trace: &Trace, at: usize, cause: ErrorKind, context: &str) {
     assert!(matches!(kind, "Io" | "OutcomeUnknown" | "WritesRefused"), "{context}: {error}");
     assert!(error.contains(cause), "{context}: {error} does not give the cause");
 
-    // A failed backup stops nothing.
-    let stops_writes = trace.calls().all(|(_, event)| !event.failed || !is_of_backup(event));
+    // A failed read or backup need not stop anything.
+    let stops_writes =
+        trace.calls().all(|(_, event)| !event.failed || event.writes() && !is_of_backup(event));
     for note in trace.entries.iter().filter_map(Entry::note) {
         if let (Note::Later(outcome), true) = (note, stops_writes) {
             let refused = outcome.starts_with("Err(WritesRefused") && outcome.contains(cause);

@@ -80,12 +80,15 @@ impl Session {
         let db = &self.ledger.db;
         match step {
             "commit" => self.append(self.turn.fetch_add(1, SeqCst) / 2 % SPARE_WRITER, || ()),
-            "burst" => self.burst(),
+            "burst" => self.burst(&[]),
+            "crowd" => self.burst(&["sync", "checkpoint"]),
             "sync" => self.make_durable(|| db.sync()),
             "checkpoint" => self.make_durable(|| db.checkpoint()),
             "straddle" => self.commit_during_checkpoint(),
             // The reader makes the checkpoint write old versions.
-            "pinned" => db.snapshot().and_then(|_reader| self.burst().and_then(|()| self.step("checkpoint"))),
+            "pinned" => {
+                db.snapshot().and_then(|_reader| self.burst(&[]).and_then(|()| self.step("checkpoint")))
+            }
             "table" => self.advance_scratch_table(),
             "wide" => {
                 let step = self.acknowledged[WIDE_LANE].load(SeqCst) + 1;
@@ -153,15 +156,16 @@ impl Session {
         }
     }
 
-    /// Several threads commit at once, and share syncs.
-    fn burst(self: &Arc<Self>) -> Result<()> {
+    /// Several threads commit at once, and share syncs, while this one takes the steps of `meanwhile`.
+    fn burst(self: &Arc<Self>, meanwhile: &[&str]) -> Result<()> {
         let write = |writer| {
             let session = self.clone();
             thread::spawn(move || (0..3).try_for_each(|_| session.append(writer, || ())))
         };
         let writers = Vec::from_iter((0..SPARE_WRITER).map(write));
+        let outcome = meanwhile.iter().try_for_each(|step| self.step(step));
         self.look();
-        Vec::from_iter(writers.into_iter().map(|writer| writer.join().unwrap())).into_iter().collect()
+        writers.into_iter().map(|writer| writer.join().unwrap()).fold(outcome, Result::and)
     }
 
     /// The commit is older than the checkpoint, but lies in the next segment.

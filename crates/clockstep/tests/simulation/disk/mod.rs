@@ -8,10 +8,17 @@ mod event;
 mod handles;
 mod image;
 mod model;
+#[cfg(target_os = "linux")]
+mod system_calls;
 mod tests;
 
 pub use device::{Conditions, Fault, SimulatedDisk};
 pub use event::{Action, Event};
 pub use image::Image;
 pub use model::{Fate, Model};
-pub use tests::TESTS;
+
+pub const TESTS: &[&[crate::runner::Test]] = &[
+    tests::TESTS,
+    #[cfg(target_os = "linux")]
+    system_calls::TESTS,
+];

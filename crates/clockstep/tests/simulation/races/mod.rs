@@ -9,6 +9,7 @@ mod workload;
 use crate::Protocol;
 use crate::execution::config;
 use crate::runner::{Test, tests};
+use crate::seeds::Seeds;
 use crate::sync::REACHED;
 use shuttle::Runner;
 use shuttle::scheduler::{PctScheduler, RandomScheduler};
@@ -46,20 +47,17 @@ fn bulk_commits_are_serializable() {
 
 /// `sights` are the branches of the library that the workload is for.
 fn race_each_seed(workload: Workload, sights: &[&str]) {
-    let setting = |name, default| std::env::var(name).map_or(default, |value| value.parse().expect(name));
-    let (first, rounds) = (setting("CLOCKSTEP_SEED", 0), setting("CLOCKSTEP_ROUNDS", USUAL_ROUNDS));
+    let seeds = Seeds::new(USUAL_ROUNDS);
     // Nothing times out where no time passes.
     let protocols =
         Vec::from_iter(Protocol::all().filter(|protocol| !protocol.to_string().ends_with("+timeout")));
     let mut executions = 0;
-    for seed in first..first + rounds {
+    for seed in seeds.iter() {
         let protocol = if seed % 2 == 0 {
             Protocol::default()
         } else {
             protocols[(seed / 2) as usize % protocols.len()]
         };
-        // Before, since shuttle can abort the process when it fails.
-        println!("CLOCKSTEP_SEED={seed}: {workload:?} under {protocol}");
         let run = move || race::run(workload, protocol, seed);
         executions +=
             Runner::new(RandomScheduler::new_from_seed(seed, EXECUTIONS_PER_SCHEDULER), config()).run(run);
@@ -67,10 +65,6 @@ fn race_each_seed(workload: Workload, sights: &[&str]) {
             Runner::new(PctScheduler::new_from_seed(seed, PCT_DEPTH, EXECUTIONS_PER_SCHEDULER), config())
                 .run(run);
     }
-    println!("{executions} executions from CLOCKSTEP_SEED={first} were serializable");
-    // The replay of a few seeds need not come everywhere.
-    let reached = REACHED.take();
-    for sight in sights.iter().filter(|_| rounds >= USUAL_ROUNDS) {
-        assert!(reached.contains(sight), "{workload:?} misses {sight:?}: {reached:#?}");
-    }
+    println!("{executions} executions were serializable");
+    seeds.assert_led_through(sights, &REACHED.take());
 }

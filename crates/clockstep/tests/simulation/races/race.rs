@@ -126,5 +126,8 @@ pub fn run(workload: Workload, protocol: Protocol, seed: u64) {
 
     let mut reopened = [reopen(killed.path(), killed_at), reopen(directory.path(), tick())];
     reopened[1].fed.extend(fed);
-    assert!(is_explained(&initial, &observed, &reopened), "from {initial:?}\n{observed:#?}\n{reopened:#?}");
+    assert!(
+        is_explained(&initial, &observed, &reopened),
+        "under {protocol}, from {initial:?}\n{observed:#?}\n{reopened:#?}"
+    );
 }

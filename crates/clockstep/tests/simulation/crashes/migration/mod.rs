@@ -3,12 +3,11 @@
 mod fixture;
 mod site;
 
-use super::MIB;
 use super::trial::{BAD_DISK, FULL_DISK};
+use super::{MIB, seeds};
 use crate::ErrorKind;
 use crate::disk::{Conditions, Fate, Fault, Image};
 use crate::runner::{Test, tests};
-use crate::seeds::seeds;
 use fixture::{Fixture, is_format_1};
 use site::Site;
 use std::path::Path;
