@@ -31,6 +31,7 @@ mod disk;
 mod execution;
 mod races;
 mod runner;
+mod scheduler;
 mod seeds;
 
 use api::*;

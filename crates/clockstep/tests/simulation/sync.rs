@@ -11,9 +11,9 @@ pub use shuttle::sync::atomic::{AtomicBool, AtomicU8, AtomicU64};
 pub mod thread {
     pub use shuttle::thread::*;
 
-    /// The same as yielding, so that a schedule does not depend on how long a pause came out.
+    /// Long enough for another thread to commit. A schedule must not depend on how long a pause came out.
     pub fn sleep(_: std::time::Duration) {
-        yield_now();
+        (0..16).for_each(|_| yield_now());
     }
 }
 

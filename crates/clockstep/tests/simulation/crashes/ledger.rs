@@ -106,7 +106,7 @@ impl Ledger {
             (vec![writer as u8, rng.u8(..6)], (rng.u8(..4) > 0).then_some(value))
         };
         // With its count that makes two writes, too few for a bulk commit.
-        (0..if step % 4 == 3 { 1 } else { 3 }).map(edit).collect()
+        (0..if step.is_multiple_of(2) { 3 } else { 1 }).map(edit).collect()
     }
 
     pub fn count(&self, snapshot: &Snapshot, lane: usize) -> Result<usize> {

@@ -13,9 +13,9 @@ pub const DATABASE: &str = "parent/db";
 pub const BACKUP: &str = "parent/backup";
 
 /// Passes through everything that writes to disk. The words are those of `Session::step`.
-pub const TOUR: &str = "commit commit sync commit checkpoint commit straddle burst sync commit table table \
-                        commit pinned commit straddle crowd table commit settle commit reopen commit table \
-                        table table commit straddle commit";
+pub const TOUR: &str = "commit straddle commit straddle commit sync commit checkpoint commit burst sync \
+                        commit table table commit pinned commit straddle crowd table commit settle commit \
+                        reopen commit table table table commit straddle commit";
 
 /// Turns history on, backs it up, lets it expire and turns it off.
 pub const HISTORY_TOUR: &str = "commit commit commit reopen forever commit checkpoint commit straddle crowd \

@@ -4,7 +4,7 @@ use super::inspector::Inspector;
 use super::lab::World;
 use super::plan::{HISTORY_TOUR, Plan, TOUR, alternate};
 use super::trace::Trace;
-use super::{USUAL_ROUNDS, seeds};
+use super::{KIB, USUAL_ROUNDS, seeds};
 use crate::Durability::{Buffered, Sync};
 use crate::disk::{Action, Fate};
 use crate::runner::{Test, tests};
@@ -21,6 +21,7 @@ pub const TESTS: &[Test] = tests![
     recovery_from_a_kill_builds_on_nothing_unsynced,
     recovery_can_be_cut_short_anywhere_on_the_tour,
     recovery_with_history_can_be_cut_short,
+    recovery_in_several_steps_can_be_cut_short,
 ];
 
 /// A tour is of no use unless it leads through these: branches of the library, and the ends of kinds of calls.
@@ -140,6 +141,25 @@ fn recovery_from_a_kill_builds_on_nothing_unsynced() {
 fn recovery_with_history_can_be_cut_short() {
     let script = "forever commit commit commit checkpoint";
     seeds().for_each(|seed| kill_before_each_sync(&Plan::new(seed, Buffered, script)));
+}
+
+/// Its first steps save a part of a commit, which must therefore be durable in the log.
+fn recovery_in_several_steps_can_be_cut_short() {
+    for seed in seeds() {
+        let plan = Plan::store_tour(seed, Buffered).with_script("wide wide wide settle wide");
+        let trace = World::empty().run_healthy(&plan);
+        let (written, _) = trace
+            .calls()
+            .rfind(|(_, event)| {
+                event.is_on_segment()
+                    && matches!(&event.action, Action::Write { bytes, .. } if bytes.len() > 64 * KIB)
+            })
+            .unwrap();
+        let killed = World::empty().after(&trace.entries[..=written]);
+        assert!(killed.run_healthy(&plan.with_script("")).reached.contains("a batch commits a step"));
+        Inspector::new(&plan)
+            .crash_throughout_recovery(&killed, "recovering from a kill after a wide commit");
+    }
 }
 
 /// That is when the most is unsynced.

@@ -5,7 +5,7 @@ use super::ledger::{LANES, Ledger, SCRATCH, SCRATCH_LANE, WIDE_LANE, WRITERS};
 use super::notes::Note;
 use super::plan::{DATABASE, Plan, backup_path};
 use crate::disk::{Event, SimulatedDisk};
-use crate::execution::give_way;
+use crate::scheduler::give_way;
 use crate::sync::thread;
 use crate::{Durability, ErrorKind, History, Result, Transaction};
 use std::path::Path;

@@ -2,7 +2,7 @@
 
 use super::model::{NodeId, ROOT};
 use super::{Action, Event, Model};
-use crate::execution::give_way;
+use crate::scheduler::give_way;
 use crate::sync::thread_number;
 use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};

@@ -22,9 +22,11 @@ pub fn collect(rows: impl Iterator<Item = <Scan as Iterator>::Item>, from: End) 
 
 /// A scan that stops early has seen nothing beyond its last row.
 fn take(scan: Scan, from: End, count: usize) -> Result<(u8, u8, Rows)> {
+    // Others may write between two rows.
+    let pause = |_: &_| thread::yield_now();
     let rows = match from {
-        End::Front => collect(scan.take(count), from)?,
-        End::Back => collect(scan.rev().take(count), from)?,
+        End::Front => collect(scan.take(count).inspect(pause), from)?,
+        End::Back => collect(scan.rev().take(count).inspect(pause), from)?,
     };
     Ok(match from {
         _ if rows.len() < count => (0, u8::MAX, rows),

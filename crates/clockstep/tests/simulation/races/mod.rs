@@ -9,14 +9,19 @@ mod workload;
 use crate::Protocol;
 use crate::execution::config;
 use crate::runner::{Test, tests};
+use crate::scheduler::Stalls;
 use crate::seeds::Seeds;
 use crate::sync::REACHED;
 use shuttle::Runner;
 use shuttle::scheduler::{PctScheduler, RandomScheduler};
 use workload::Workload;
 
-pub const TESTS: &[Test] =
-    tests![mixed_transactions_are_serializable, queues_are_serializable, bulk_commits_are_serializable];
+pub const TESTS: &[Test] = tests![
+    mixed_transactions_are_serializable,
+    queues_are_serializable,
+    bulk_commits_are_serializable,
+    no_scan_misses_a_phantom
+];
 
 const USUAL_ROUNDS: u64 = 160;
 const EXECUTIONS_PER_SCHEDULER: usize = 10;
@@ -45,6 +50,10 @@ fn bulk_commits_are_serializable() {
     );
 }
 
+fn no_scan_misses_a_phantom() {
+    race_each_seed(Workload::Phantoms, &["a scan jumps", "a scan takes a row from the page ahead"]);
+}
+
 /// `sights` are the branches of the library that the workload is for.
 fn race_each_seed(workload: Workload, sights: &[&str]) {
     let seeds = Seeds::new(USUAL_ROUNDS);
@@ -64,6 +73,11 @@ fn race_each_seed(workload: Workload, sights: &[&str]) {
         executions +=
             Runner::new(PctScheduler::new_from_seed(seed, PCT_DEPTH, EXECUTIONS_PER_SCHEDULER), config())
                 .run(run);
+        // This scheduler learns nothing from one execution for the next, so each gets other transactions.
+        for seed in (seed << 8..).take(EXECUTIONS_PER_SCHEDULER) {
+            executions +=
+                Runner::new(Stalls::new(seed), config()).run(move || race::run(workload, protocol, seed));
+        }
     }
     println!("{executions} executions were serializable");
     seeds.assert_led_through(sights, &REACHED.take());

@@ -1,13 +1,14 @@
 //! One execution.
 
 use super::client::{Client, collect, tick};
-use super::judge::{Rows, Survivors, is_explained};
+use super::judge::{Observed, Rows, Survivors, is_explained};
 use super::workload::{Call, End, Workload};
 use crate::sync::thread;
 use crate::{Database, Durability, Feed, FeedStart, History, Options, Protocol};
 use fastrand::Rng;
 use std::fs;
 use std::path::Path;
+use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 use tempfile::TempDir;
 
@@ -52,15 +53,20 @@ fn reopen(path: &Path, at: u64) -> Survivors {
 
 /// Writes the initial rows. The other keys may have been deleted, and either may have been saved.
 fn prepare(client: &Client, workload: Workload, rng: &mut Rng) -> Rows {
-    let (kept, deleted): (Vec<_>, Vec<_>) = (0..workload.keys()).partition(|_| rng.bool());
+    let (kept, deleted): (Vec<_>, Vec<_>) = (0..workload.keys())
+        .partition(|key| if workload == Workload::Phantoms { key % 2 == 0 } else { rng.bool() });
     let write = |call: fn(u8) -> Call, keys: &[u8]| {
         client.transact(0, &Vec::from_iter(keys.iter().copied().map(call)));
     };
     match workload {
         Workload::Mixed => write(Call::Insert, &kept),
-        Workload::Bulk => {
+        Workload::Bulk | Workload::Phantoms => {
             write(Call::Insert, &kept);
             client.db.checkpoint().unwrap();
+            if workload == Workload::Phantoms && rng.bool() {
+                write(Call::Remove, &deleted);
+                client.scan(End::Front);
+            }
         }
         Workload::Queue => {
             write(Call::Insert, &[&kept[..], &deleted].concat());
@@ -76,6 +82,34 @@ fn prepare(client: &Client, workload: Workload, rng: &mut Rng) -> Rows {
         }
     }
     kept.into_iter().map(|key| (key, 0)).collect()
+}
+
+type Job = Box<dyn FnOnce() -> Vec<Observed> + Send>;
+
+fn draw_jobs(client: Client, workload: Workload, rng: &mut Rng) -> Vec<Job> {
+    // Not always, since the default protocol commits no writer before a snapshot that has begun.
+    let has_early_snapshots = workload == Workload::Mixed || rng.bool();
+    let mut jobs = Vec::<Job>::new();
+    for name in [1, 3, 5] {
+        let (client, programs) =
+            (client.clone(), Vec::from_iter((0..rng.u8(1..=2)).map(|_| workload.draw_calls(rng))));
+        jobs.push(Box::new(move || {
+            let mut observed =
+                Vec::from_iter((name..).zip(&programs).map(|(name, calls)| client.transact(name, calls)));
+            observed.extend((name == 3).then(|| client.count()));
+            observed.extend((name == 5).then(|| client.scan(End::Front)));
+            observed
+        }));
+    }
+    let (db, checkpoints) = (client.db.clone(), rng.u8(..3));
+    jobs.push(Box::new(move || {
+        (0..checkpoints).for_each(|_| db.checkpoint().unwrap());
+        Vec::new()
+    }));
+    if has_early_snapshots {
+        jobs.push(Box::new(move || vec![client.reread(workload.keys()), client.scan(End::Back)]));
+    }
+    jobs
 }
 
 pub fn run(workload: Workload, protocol: Protocol, seed: u64) {
@@ -96,35 +130,28 @@ pub fn run(workload: Workload, protocol: Protocol, seed: u64) {
     });
 
     // Each thread has its own handle, so whichever ends last closes the database.
-    let mut threads = Vec::from_iter([1, 3, 5].map(|name| {
-        let (client, programs) =
-            (client.clone(), Vec::from_iter((0..rng.u8(1..=2)).map(|_| workload.draw_calls(&mut rng))));
+    let jobs = draw_jobs(client, workload, &mut rng);
+    let (killer, killed_at) = (rng.usize(..jobs.len()), Arc::new(OnceLock::new()));
+    let threads = Vec::from_iter(jobs.into_iter().enumerate().map(|(number, job)| {
+        let (from, to, killed_at) =
+            (directory.path().to_owned(), killed.path().to_owned(), killed_at.clone());
         thread::spawn(move || {
-            let mut observed =
-                Vec::from_iter((name..).zip(&programs).map(|(name, calls)| client.transact(name, calls)));
-            observed.extend((name == 3).then(|| client.count()));
-            observed.extend((name == 5).then(|| client.scan(End::Front)));
+            let observed = job();
+            if number == killer {
+                killed_at.set(tick()).unwrap();
+                copy(&from, &to);
+            }
             observed
         })
     }));
-    let (db, checkpoints) = (client.db.clone(), rng.u8(..3));
-    threads.push(thread::spawn(move || {
-        (0..checkpoints).flat_map(|_| db.checkpoint().map(|()| None).unwrap()).collect()
-    }));
-    threads.push(thread::spawn(move || vec![client.reread(workload.keys()), client.scan(End::Back)]));
-
-    let (first, mut observed) = (threads.remove(0), Vec::new());
-    observed.extend(first.join().unwrap());
-    let killed_at = tick();
-    copy(directory.path(), killed.path());
-    observed.extend(threads.into_iter().flat_map(|thread| thread.join().unwrap()));
+    let observed = Vec::from_iter(threads.into_iter().flat_map(|thread| thread.join().unwrap()));
 
     let fed = follower.map(|follower| {
         let (early, mut feed) = follower.join().unwrap();
         [early, drain(&mut feed)].concat()
     });
 
-    let mut reopened = [reopen(killed.path(), killed_at), reopen(directory.path(), tick())];
+    let mut reopened = [reopen(killed.path(), *killed_at.get().unwrap()), reopen(directory.path(), tick())];
     reopened[1].fed.extend(fed);
     assert!(
         is_explained(&initial, &observed, &reopened),

@@ -32,11 +32,13 @@ pub enum Workload {
     Queue,
     /// Writers read a key and write two others, which makes a bulk commit. Most keys have no record.
     Bulk,
+    /// Writers scan and then insert, between saved rows or into a range that is known to be deleted.
+    Phantoms,
 }
 
 impl Workload {
     pub fn keys(self) -> u8 {
-        if self == Self::Queue { 5 } else { 3 }
+        if matches!(self, Self::Queue | Self::Phantoms) { 5 } else { 3 }
     }
 
     /// Those of one transaction.
@@ -50,6 +52,12 @@ impl Workload {
                 calls.push(if rng.u8(..3) == 0 { Call::Remove(key) } else { Call::Insert(key) });
             }
             return calls;
+        }
+        if self == Self::Phantoms {
+            return vec![
+                Call::Take(draw_end(rng), rng.usize(2..=5)),
+                Call::Insert(rng.choice([1, 3]).unwrap()),
+            ];
         }
         let mut calls = Vec::from_iter((0..3).map(|_| self.draw_call(rng)));
         calls.truncate(rng.usize(1..=3));
