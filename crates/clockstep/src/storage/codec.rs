@@ -17,7 +17,9 @@ pub fn put_bytes(out: &mut Vec<u8>, bytes: &[u8]) {
 /// The number of bytes that both start with.
 #[inline]
 pub fn shared_prefix(a: &[u8], b: &[u8]) -> usize {
-    a.iter().zip(b).take_while(|(a, b)| a == b).count()
+    let (a_words, b_words) = (a.as_chunks::<8>().0, b.as_chunks::<8>().0);
+    let same = 8 * a_words.iter().zip(b_words).take_while(|(a, b)| a == b).count();
+    same + a[same..].iter().zip(&b[same..]).take_while(|(a, b)| a == b).count()
 }
 
 /// The bytes not yet read. Each method gives `None` if they do not hold what was asked for.

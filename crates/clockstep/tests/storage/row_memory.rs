@@ -116,7 +116,6 @@ fn random_keys_of_16_kib_stay_within_the_budget() {
 
 /// Neighbours differ only in their last bytes, so an index cannot shorten them.
 #[test]
-#[ignore = "fails: an index of such keys is as large as its run"]
 fn similar_keys_of_16_kib_stay_within_the_budget() {
     load_rows(BUDGET, |number| [&[number as u8 % 16; 16 * KIB - 8][..], &key(number)].concat(), 8);
 }

@@ -12,8 +12,11 @@ use crate::storage::codec::{Decoder, put_varint, shared_prefix};
 use std::ops::{Deref, Range};
 use std::sync::Arc;
 
-/// A page ends with the row that fills this.
+/// A page ends with the row that fills this. Its prefix does not count, so long keys that differ only at the
+/// end share a page, and a run's index is not as large as the run.
 const TARGET_BYTES: usize = 4 << 10;
+/// With each key in full, as the builder has them.
+const MOST_PENDING_BYTES: usize = 256 << 10;
 const HEADER_BYTES: usize = 14;
 
 /// What follows a row's key and timestamp.
@@ -236,6 +239,8 @@ pub(super) struct PageBuilder {
     rows: Vec<PendingRow>,
     /// Each row's key and payload.
     bytes: Vec<u8>,
+    /// The length of what all its keys start with.
+    prefix: usize,
     encoded: Vec<u8>,
 }
 
@@ -250,13 +255,22 @@ impl PageBuilder {
     #[inline]
     pub fn push(&mut self, key: &[u8], wts: Ts, kind: Kind, payload: &[u8]) {
         let start = self.bytes.len();
+        self.prefix = self.prefix_with(key);
         self.bytes.extend_from_slice(key);
         self.bytes.extend_from_slice(payload);
         self.rows.push(PendingRow { kind, wts, key: start..start + key.len(), end: self.bytes.len() });
     }
 
-    pub fn is_full(&self) -> bool {
-        self.bytes.len() + 8 * self.rows.len() >= TARGET_BYTES
+    #[inline]
+    fn prefix_with(&self, key: &[u8]) -> usize {
+        if self.rows.is_empty() { key.len() } else { shared_prefix(&self.bytes[..self.prefix], key) }
+    }
+
+    /// Whether a row with this key must go into the next page.
+    #[inline]
+    pub fn is_full_for(&self, key: &[u8]) -> bool {
+        let (rows, bytes) = (self.rows.len(), self.bytes.len() + key.len());
+        bytes + 8 * rows - (rows + 1) * self.prefix_with(key) >= TARGET_BYTES || bytes >= MOST_PENDING_BYTES
     }
 
     /// The first and the last key, unless it is empty.
@@ -267,10 +281,7 @@ impl PageBuilder {
     /// Encodes the page, and starts the next.
     pub fn finish(&mut self) -> &[u8] {
         let mut out = std::mem::take(&mut self.encoded);
-        let (first, last) = self.bounds().unwrap_or_default();
-        // The shortest key matters only if a damaged source gave keys out of order.
-        let shortest = self.rows.iter().map(|row| row.key.len()).min().unwrap_or(0);
-        let prefix = &first[..shared_prefix(first, last).min(shortest)];
+        let prefix = &self.bytes[..self.prefix];
         let oldest = self.rows.iter().map(|row| row.wts).min().unwrap_or(0);
         let spread = self.rows.iter().fold(0, |bits, row| bits | (row.wts - oldest));
         let ts_bytes = (Ts::BITS - spread.leading_zeros()).div_ceil(8) as usize;
@@ -295,6 +306,7 @@ impl PageBuilder {
             out.truncate(out.len() - 8 + ts_bytes);
             out.extend_from_slice(&self.bytes[row.key.end..row.end]);
         }
+        self.prefix = 0;
         self.rows.clear();
         self.bytes.clear();
         self.encoded = out;

@@ -36,6 +36,9 @@ impl RunWriter {
     /// Keys must rise. No value is a tombstone.
     #[inline]
     pub fn push(&mut self, key: &[u8], wts: Ts, value: Option<&[u8]>) -> Result<()> {
+        if self.page.is_full_for(key) {
+            self.finish_page()?;
+        }
         match value {
             None => self.page.push(key, wts, Kind::Tombstone, &[]),
             Some(value) if value.len() <= LARGEST_INLINE_VALUE => {
@@ -52,7 +55,7 @@ impl RunWriter {
         self.hashes.push(filter::hash(key));
         self.bytes += row_bytes(key, value.map(<[u8]>::len));
         self.newest_wts = self.newest_wts.max(wts);
-        if self.page.is_full() { self.finish_page() } else { Ok(()) }
+        Ok(())
     }
 
     pub fn bytes(&self) -> u64 {
