@@ -4,6 +4,7 @@ mod dump;
 mod faults;
 mod history;
 mod load;
+mod migration;
 mod rows;
 mod shell;
 #[cfg(target_os = "linux")]

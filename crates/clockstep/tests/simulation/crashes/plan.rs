@@ -14,8 +14,8 @@ pub const BACKUP: &str = "parent/backup";
 
 /// Passes through everything that writes to disk. The words are those of `Session::step`.
 pub const TOUR: &str = "commit straddle commit straddle commit sync commit checkpoint commit burst sync \
-                        commit table table commit pinned commit straddle crowd table commit settle commit \
-                        reopen commit table table table commit straddle commit";
+                        commit overlap table table commit pinned commit straddle crowd table commit settle \
+                        commit reopen commit table table table commit straddle commit";
 
 /// Turns history on, backs it up, lets it expire and turns it off.
 pub const HISTORY_TOUR: &str = "commit commit commit reopen forever commit checkpoint commit straddle crowd \

@@ -84,7 +84,17 @@ impl Session {
             "crowd" => self.burst(&["sync", "checkpoint"]),
             "sync" => self.make_durable(|| db.sync()),
             "checkpoint" => self.make_durable(|| db.checkpoint()),
-            "straddle" => self.commit_during_checkpoint(),
+            // The commit is older than the checkpoint, but lies in the next segment.
+            "straddle" => {
+                let (start, is_seal) =
+                    (self.process.disk.position(), |event: &Event| event.is_write() && event.is_on_segment());
+                self.commit_during("checkpoint", move |disk| disk.events_from(start).iter().any(is_seal))
+            }
+            // The commit is written after the sync began, so that sync does not cover it.
+            "overlap" => {
+                self.process.disk.slow_down_next_sync();
+                self.commit_during("sync", |disk| !disk.awaits_slow_sync())
+            }
             // The reader makes the checkpoint write old versions.
             "pinned" => {
                 db.snapshot().and_then(|_reader| self.burst(&[]).and_then(|()| self.step("checkpoint")))
@@ -168,17 +178,19 @@ impl Session {
         writers.into_iter().map(|writer| writer.join().unwrap()).fold(outcome, Result::and)
     }
 
-    /// The commit is older than the checkpoint, but lies in the next segment.
-    fn commit_during_checkpoint(self: &Arc<Self>) -> Result<()> {
+    /// Another thread drafts a transaction before `step`, and commits it once the step `has_begun`.
+    fn commit_during(
+        self: &Arc<Self>,
+        step: &str,
+        has_begun: impl Fn(&SimulatedDisk) -> bool + Send + 'static,
+    ) -> Result<()> {
         let (session, flags) = (self.clone(), Arc::new([false, false].map(AtomicBool::new)));
         let ([drafted, ended], flags) = (&*flags, flags.clone());
         let writer = thread::spawn(move || {
             let ([drafted, ended], disk) = (&*flags, &session.process.disk);
-            let (start, is_seal) =
-                (disk.position(), |event: &Event| event.is_write() && event.is_on_segment());
             let outcome = session.append(0, || {
                 drafted.store(true, SeqCst);
-                while !disk.events_from(start).iter().any(is_seal) && !ended.load(SeqCst) {
+                while !has_begun(disk) && !ended.load(SeqCst) {
                     thread::yield_now();
                 }
             });
@@ -189,9 +201,9 @@ impl Session {
         while !drafted.load(SeqCst) {
             thread::yield_now();
         }
-        let checkpoint = self.step("checkpoint");
+        let outcome = self.step(step);
         ended.store(true, SeqCst);
-        checkpoint.and(writer.join().unwrap())
+        outcome.and(writer.join().unwrap())
     }
 
     fn advance_scratch_table(&self) -> Result<()> {

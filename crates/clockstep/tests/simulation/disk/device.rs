@@ -11,6 +11,7 @@ use std::{fmt, io};
 
 /// For how many turns other threads run during a sync. The longest leaves time for whole commits.
 const SYNC_TURNS: [usize; 3] = [1, 10, 100];
+const SLOW_SYNC_TURNS: usize = 1000;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Fault {
@@ -41,12 +42,22 @@ pub(super) struct Device {
     pub conditions: Conditions,
     pub locked: BTreeSet<NodeId>,
     events: Vec<Event>,
+    next_sync_is_slow: bool,
 }
 
 impl SimulatedDisk {
     pub fn new(mount: &Path, model: Model, conditions: Conditions) -> Self {
-        let (locked, events) = Default::default();
-        Self(Arc::new(Mutex::new(Device { mount: mount.into(), model, conditions, locked, events })))
+        let (locked, events, next_sync_is_slow) = Default::default();
+        let device = Device { mount: mount.into(), model, conditions, locked, events, next_sync_is_slow };
+        Self(Arc::new(Mutex::new(device)))
+    }
+
+    pub fn slow_down_next_sync(&self) {
+        self.device().next_sync_is_slow = true;
+    }
+
+    pub fn awaits_slow_sync(&self) -> bool {
+        self.device().next_sync_is_slow
     }
 
     /// How many calls have ended.
@@ -71,7 +82,8 @@ impl SimulatedDisk {
 
     pub(super) fn sync(&self, path: &Path, node: NodeId) -> io::Result<()> {
         let began = self.enter().events.len();
-        give_way(fastrand::choice(SYNC_TURNS).unwrap());
+        let is_slow = std::mem::take(&mut self.device().next_sync_is_slow);
+        give_way(if is_slow { SLOW_SYNC_TURNS } else { fastrand::choice(SYNC_TURNS).unwrap() });
         let mut device = self.device();
         let overlapped = device.events[began..].iter().filter(|event| event.writes()).count();
         device.call(path, Action::Sync { node, overlapped })

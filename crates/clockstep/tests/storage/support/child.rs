@@ -62,15 +62,6 @@ impl Job {
         self.spawn(shell, path).await_finish()
     }
 
-    /// Runs it as the last argument of `wrapper`. The job must exit by itself. Returns whether it succeeded.
-    #[cfg(target_os = "linux")]
-    pub fn run_under(&self, mut wrapper: Command, path: &Path) -> bool {
-        wrapper.arg(env::current_exe().unwrap());
-        let mut child = self.spawn(wrapper, path);
-        while child.next_report().is_some() {}
-        child.process.wait().unwrap().success()
-    }
-
     fn spawn(&self, mut command: Command, path: &Path) -> Child {
         assert!(env::var_os(JOB_VARIABLE).is_none(), "the child did not come across its job");
         let (output, input) = io::pipe().unwrap();

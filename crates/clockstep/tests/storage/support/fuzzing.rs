@@ -1,6 +1,5 @@
 //! Runs the fuzzers among the unit tests.
 
-#[allow(clippy::duplicate_mod, reason = "the log's fuzzer has it too")]
 #[path = "seeds.rs"]
 mod seeds;
 
@@ -35,7 +34,7 @@ pub fn mutate(bytes: &mut Vec<u8>, rng: &mut Rng) {
     for _ in 0..rng.usize(1..3) {
         // Counts and lengths lie near the start.
         let at = rng.usize(..=bytes.len()) >> rng.choice([0, 0, 0, 4, 8]).unwrap();
-        let end = bytes.len().min(at + rng.choice([0, 1, 1, 1, 1, 2, 8, 8, bytes.len()]).unwrap());
+        let end = bytes.len().min(at + rng.choice([0, 1, 1, 1, 1, 2, 8, 8, 512, bytes.len()]).unwrap());
         let replacement = match rng.u8(..9) {
             0 => Vec::new(),
             1 => vec![0; end - at],
@@ -75,5 +74,6 @@ pub fn fuzz(cases_per_seed: usize, mut case: impl FnMut(&mut Rng) -> bool) {
         let accepted =
             (0..cases_per_seed).inspect(|_| heartbeat.send(()).unwrap()).filter(|_| case(&mut rng));
         assert!((1..cases_per_seed).contains(&accepted.count()), "every case ended the same way");
+        println!("{cases_per_seed} cases");
     }
 }
