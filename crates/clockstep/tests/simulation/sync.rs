@@ -134,7 +134,7 @@ impl<T> ArcSwap<T> {
         Self(Mutex::new(value))
     }
 
-    pub fn load(&self) -> Box<Arc<T>> {
+    pub fn load(&self) -> impl std::ops::Deref<Target = Arc<T>> + use<T> {
         Box::new(self.load_full())
     }
 

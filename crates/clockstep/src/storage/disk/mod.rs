@@ -36,6 +36,7 @@ pub trait DirectoryHandle: Send + Sync {
     /// Makes the entries durable.
     fn sync(&self) -> io::Result<()>;
     /// The space left on its file system, if the system tells.
+    #[cfg_attr(not(feature = "format1"), expect(dead_code, reason = "only the migration needs it"))]
     fn available_bytes(&self) -> Option<u64>;
 }
 
@@ -193,6 +194,7 @@ impl Directory {
     }
 
     /// Leaves a directory that holds anything.
+    #[cfg_attr(not(feature = "format1"), expect(dead_code, reason = "only the migration needs it"))]
     pub fn remove_directory_if_empty(&self, name: &str) -> Result<()> {
         match unless_missing(self.handle.remove_empty_directory(name)) {
             Err(error) if error.kind() == ErrorKind::DirectoryNotEmpty => Ok(()),
