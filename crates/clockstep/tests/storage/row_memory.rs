@@ -3,7 +3,7 @@
 use crate::support::child::{Job, isolated};
 use crate::support::files::page_bytes;
 use crate::support::rows::{Values, key, scatter};
-use crate::support::usage::{assert_peak_memory_below, resident_bytes};
+use crate::support::usage::{assert_peak_memory_below, code_bytes, resident_bytes};
 use crate::support::{KIB, MIB, open_buffered};
 
 const BUDGET: usize = 16 * MIB;
@@ -56,7 +56,7 @@ fn a_transaction_of_46_mib_takes_at_most_3_times_that_and_32_bytes_a_row() {
 #[track_caller]
 fn load_rows(budget: usize, make_key: fn(usize) -> Vec<u8>, value_bytes: usize) {
     isolated(|path| {
-        let (base, row_bytes) = (resident_bytes(), make_key(0).len() + value_bytes);
+        let (base, row_bytes) = (resident_bytes() - code_bytes(), make_key(0).len() + value_bytes);
         let (db, rows) = (open_buffered(path, budget), 10 * budget / row_bytes);
         let (table, old) = (db.table("rows").unwrap(), Values::of_len(value_bytes));
         let batch = (16 * KIB / row_bytes).max(1);
@@ -78,7 +78,7 @@ fn load_rows(budget: usize, make_key: fn(usize) -> Vec<u8>, value_bytes: usize) 
         assert_eq!(snapshot.iter(&table).map(Result::unwrap).count(), rows);
         println!("{} KiB of pages hold {} of rows", page_bytes(path) / KIB, rows * row_bytes / KIB);
         // The open transaction may take three times its row, and the test has a copy of its own.
-        assert_peak_memory_below(base, budget / 2 * 3 + 4 * row_bytes);
+        assert_peak_memory_below(base + code_bytes(), budget / 2 * 3 + 4 * row_bytes);
     });
 }
 

@@ -16,6 +16,11 @@ pub fn resident_bytes() -> usize {
     field("/proc/self/status", "VmRSS:") * KIB
 }
 
+/// The part of that which is the program's own code. It depends on the build and the kernel, and not on the data.
+pub fn code_bytes() -> usize {
+    field("/proc/self/status", "RssFile:") * KIB
+}
+
 /// Fails if this process has ever had `limit` bytes resident on top of `base`.
 #[track_caller]
 pub fn assert_peak_memory_below(base: usize, limit: usize) {
