@@ -9,7 +9,7 @@ use crate::versions::{Cursor, Entry, Record, TableState};
 use std::sync::Arc;
 
 /// A scan that steps over this many deleted keys in a row makes sure that later ones can jump over them.
-const DELETES_WORTH_A_JUMP: usize = if MODEL_CHECKED { 1 } else { 8 };
+const DELETES_WORTH_A_JUMP: usize = if MODEL_CHECKED { 1 } else { 3 };
 /// After so many saved rows in a row, a scan that protects ranges takes the rest of their page.
 const ROWS_BEFORE_TAKING_A_PAGE: usize = if MODEL_CHECKED { 1 } else { 2 };
 /// Slow steps are reported so many at a time.
@@ -80,13 +80,13 @@ impl ScanState {
         }
     }
 
-    /// Takes the saved rows that come next in one page, for a reader that protects nothing.
+    /// Takes the saved rows that come next in one page, for a reader that protects nothing. It must take them off
+    /// `rest` before it asks for more.
     #[inline]
     pub(super) fn take_rows(&mut self, ts: Ts, direction: Direction) -> Result<Option<PageRows>> {
         let cursor =
             self.cursors[direction as usize].get_or_insert_with(|| Box::new(Cursor::new(direction, ts)));
-        let rows = cursor.take_rows(&self.table, &self.rest)?;
-        Ok(rows.inspect(|rows| self.rest.skip_past(direction, rows.last_key(direction))))
+        cursor.take_rows(&self.table, &self.rest)
     }
 
     /// Skips a part that is known to hold no row for the scanner, and is protected.

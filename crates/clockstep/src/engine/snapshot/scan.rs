@@ -11,12 +11,14 @@ pub struct SnapshotScan {
     scan: ScanState,
     /// For each end, the rows that `scan` has passed and that have not been returned.
     taken: [Option<PageRows>; 2],
+    /// The end whose rows are still within `scan.rest`. Their last key costs a cache miss, which a short scan is spared.
+    just_taken: Option<Direction>,
 }
 
 impl SnapshotScan {
     #[inline]
     pub fn new(table: Arc<TableState>, span: Span) -> Self {
-        Self { scan: ScanState::new(table, span), taken: [None, None] }
+        Self { scan: ScanState::new(table, span), taken: [None, None], just_taken: None }
     }
 
     #[inline]
@@ -40,9 +42,15 @@ impl SnapshotScan {
             return Ok(Some(row));
         }
         self.scan.table.check_readable(reader.ts())?;
+        if let Some(end) = self.just_taken.take()
+            && let Some(rows) = &self.taken[end as usize]
+        {
+            self.scan.rest.skip_past(end, rows.last_key(end));
+        }
         if !reader.leaves_marks()
             && let Some(rows) = self.scan.take_rows(reader.ts(), direction)?
         {
+            self.just_taken = Some(direction);
             return Ok(self.taken[direction as usize].insert(rows).next(direction));
         }
         let row = reader.step(engine, &mut self.scan, direction)?;

@@ -10,13 +10,16 @@ use super::Run;
 use super::index::Index;
 use crate::model::Trimmer;
 use crossbeam_utils::CachePadded;
-use parking_lot::{Mutex, RwLock};
+use crossbeam_utils::sync::{ShardedLock, ShardedLockReadGuard};
+use parking_lot::Mutex;
 use std::collections::VecDeque;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
-use std::sync::{Arc, Weak};
+use std::sync::{Arc, PoisonError, Weak};
 
 /// What the allocator and the reference counts add to a block.
 const BLOCK_OVERHEAD: usize = 32;
+/// The shards of a [`ShardedLock`].
+const LOCK_BYTES: usize = 1 << 10;
 /// Others may leave the cache no less than this share of its capacity.
 const SMALLEST_SHARE: usize = 8;
 
@@ -50,32 +53,61 @@ impl Drop for Charge {
     }
 }
 
-#[derive(Default)]
-pub(super) struct Slot {
-    bytes: RwLock<Option<Arc<[u8]>>>,
-    /// Whether the block was asked for since the hand last passed.
-    referenced: AtomicBool,
+type Cached = Option<Arc<[u8]>>;
+
+/// A place for each block of a run.
+pub(super) struct Slots {
+    /// A reader locks only its own thread's shard. With a lock in each slot, every read would have to take that
+    /// cache line from another core.
+    blocks: ShardedLock<Box<[Cached]>>,
+    /// Whether each block was asked for since the hand last passed.
+    referenced: Box<[AtomicBool]>,
 }
 
-impl Slot {
-    /// Shows `visit` the block if it is cached.
+impl Slots {
+    pub fn new(count: usize) -> Self {
+        Self {
+            blocks: ShardedLock::new(vec![None; count].into()),
+            referenced: (0..count).map(|_| AtomicBool::new(false)).collect(),
+        }
+    }
+
+    pub fn heap_size(&self) -> usize {
+        LOCK_BYTES + self.referenced.len() * (size_of::<Cached>() + size_of::<AtomicBool>())
+    }
+
+    /// It must be dropped before anything is added to the cache.
     #[inline]
-    pub fn peek<T>(&self, visit: impl FnOnce(&Arc<[u8]>) -> T) -> Option<T> {
-        self.bytes.read().as_ref().map(visit)
+    pub fn read(&self) -> ShardedLockReadGuard<'_, Box<[Cached]>> {
+        self.blocks.read().unwrap_or_else(PoisonError::into_inner)
     }
 
     /// Notes that the block is wanted, and returns whether it had been before.
     #[inline]
-    pub fn touch(&self) -> bool {
-        self.referenced.load(Relaxed) || self.referenced.swap(true, Relaxed)
+    pub fn touch(&self, block: usize) -> bool {
+        self.referenced[block].load(Relaxed) || self.referenced[block].swap(true, Relaxed)
     }
 
-    pub fn fill(&self, bytes: &Arc<[u8]>, charge: &Charge) {
-        let mut slot = self.bytes.write();
-        if slot.is_none() {
+    pub fn fill(&self, block: usize, bytes: &Arc<[u8]>, charge: &Charge) {
+        self.blocks.write().unwrap_or_else(PoisonError::into_inner)[block].get_or_insert_with(|| {
             charge.add((bytes.len() + BLOCK_OVERHEAD).cast_signed());
-            *slot = Some(bytes.clone());
+            bytes.clone()
+        });
+    }
+
+    /// Takes out the blocks that nobody has asked for, and tells whether anybody has asked for another.
+    fn take_unwanted(&self) -> (Vec<Arc<[u8]>>, bool) {
+        let (mut unwanted, mut any_wanted) = (Vec::new(), false);
+        let mut blocks = self.blocks.write().unwrap_or_else(PoisonError::into_inner);
+        for (block, referenced) in blocks.iter_mut().zip(&self.referenced) {
+            if referenced.load(Relaxed) {
+                referenced.store(false, Relaxed);
+                any_wanted = true;
+            } else {
+                unwanted.extend(block.take());
+            }
         }
+        (unwanted, any_wanted)
     }
 }
 
@@ -156,20 +188,12 @@ impl Cache {
 
     /// Evicts the blocks that nobody has asked for. Returns whether any was cached or asked for.
     fn sweep(&self, index: &Index) -> bool {
-        let (mut is_wanted, mut freed) = (false, 0);
-        for slot in index.blocks.iter().map(|block| &block.slot) {
-            if slot.referenced.load(Relaxed) {
-                slot.referenced.store(false, Relaxed);
-                is_wanted = true;
-            } else if let Some(bytes) = slot.bytes.write().take() {
-                freed += bytes.len() + BLOCK_OVERHEAD;
-                is_wanted = true;
-            }
-        }
+        let (unwanted, any_wanted) = index.slots.take_unwanted();
+        let freed: usize = unwanted.into_iter().map(|bytes| bytes.len() + BLOCK_OVERHEAD).sum();
         if let Some(charge) = &index.charge {
             charge.add(-freed.cast_signed());
         }
         self.trimmer.note_freed(freed);
-        is_wanted
+        any_wanted || freed > 0
     }
 }

@@ -1,7 +1,7 @@
 //! A run's index: where its blocks lie, which page holds which keys, and a slot in the cache for each block.
 
 use super::Fences;
-use super::cache::{Charge, Slot};
+use super::cache::{Charge, Slots};
 use crate::storage::codec::{Decoder, put_bytes, put_varint, shared_prefix};
 use std::ops::Range;
 use std::sync::Arc;
@@ -10,6 +10,7 @@ pub(super) struct Index {
     pub fences: Fences,
     /// The pages in order of key, and then the large values.
     pub blocks: Box<[Block]>,
+    pub slots: Slots,
     pub pages: usize,
     /// Empty in a partition's oldest run, where most keys that are asked for are found.
     pub filter: Box<[u8]>,
@@ -18,7 +19,6 @@ pub(super) struct Index {
 }
 
 pub(super) struct Block {
-    pub slot: Slot,
     offset: u32,
     len: u32,
 }
@@ -38,7 +38,7 @@ impl Index {
         let (mut pages, mut values, mut fences) = (Vec::new(), Vec::new(), Vec::new());
         while !input.0.is_empty() {
             let tag: u32 = input.varint()?;
-            let block = Block { slot: Slot::default(), offset, len: tag >> 1 };
+            let block = Block { offset, len: tag >> 1 };
             offset = offset.checked_add(block.len)?;
             if tag & 1 == 1 {
                 values.push(block);
@@ -49,7 +49,8 @@ impl Index {
         }
         let (fences, page_count) = (Fences::new(fences.get(1..)?.iter().copied()), pages.len());
         pages.append(&mut values);
-        let index = Self { fences, blocks: pages.into(), pages: page_count, filter: [].into(), charge: None };
+        let (slots, blocks) = (Slots::new(pages.len()), pages.into());
+        let index = Self { fences, blocks, slots, pages: page_count, filter: [].into(), charge: None };
         (u64::from(offset) == blocks_len).then_some(index)
     }
 
@@ -58,13 +59,14 @@ impl Index {
     }
 
     pub fn heap_size(&self) -> usize {
-        size_of::<Self>() + self.fences.heap_size() + size_of_val(&*self.blocks) + self.filter.len()
+        let parts = self.fences.heap_size() + size_of_val(&*self.blocks) + self.slots.heap_size();
+        size_of::<Self>() + parts + self.filter.len()
     }
 
     /// Caches a block if the index itself is in the cache.
     pub fn admit(&self, block: usize, bytes: &Arc<[u8]>) {
         if let Some(charge) = &self.charge {
-            self.blocks[block].slot.fill(bytes, charge);
+            self.slots.fill(block, bytes, charge);
         }
     }
 }

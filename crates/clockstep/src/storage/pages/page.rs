@@ -226,7 +226,7 @@ impl PageRows {
         Some((self.page.key(&cell), Bytes::slice(&self.page.bytes, cell.payload)))
     }
 
-    /// The key that a scan meets last. There must be one.
+    /// The key that a scan in this direction meets last, even if it has passed that.
     pub fn last_key(&self, direction: Direction) -> Bytes {
         let last = if direction == Direction::Forward { self.rows.end - 1 } else { self.rows.start };
         self.page.key(&self.page.cell(last))

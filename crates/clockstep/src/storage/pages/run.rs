@@ -139,13 +139,14 @@ impl Run {
         if !probe.passes(&index.filter) {
             return Ok(None);
         }
-        let number = index.fences.part_of_among(probe.key, &index.blocks);
-        let (slot, guess) = (&index.blocks[number].slot, index.fences.guess_within(number, probe.key));
-        let cached = slot.peek(|bytes| {
-            prefetch_around(bytes, guess, 12);
+        let slots = index.slots.read();
+        let number = index.fences.part_of_among(probe.key, &slots);
+        let cached = slots[number].as_ref().map(|bytes| {
+            prefetch_around(bytes, index.fences.guess_within(number, probe.key), 12);
             find(&Page::new(&**bytes), probe.key, |value| Bytes::slice(bytes, value))
         });
-        let was_wanted = slot.touch();
+        drop(slots);
+        let was_wanted = index.slots.touch(number);
         let found = match cached {
             Some(found) => found,
             None => self.find_on_disk(index, number, probe.key, was_wanted)?,
@@ -193,14 +194,15 @@ impl Run {
 
     #[inline(never)]
     pub(super) fn large_value(&self, index: &Index, number: usize, caching: Caching) -> Result<Bytes> {
-        let block = &index.blocks[index.pages + number];
-        let admits = caching.admits(&block.slot, &self.file().cache);
-        let bytes = match block.slot.peek(Arc::clone) {
+        let block = index.pages + number;
+        let admits = caching.admits(&index.slots, block, &self.file().cache);
+        let cached = index.slots.read()[block].clone();
+        let bytes = match cached {
             Some(bytes) => bytes,
             None => {
-                let bytes = self.read_block(block.range(), |value| Arc::from(value))?;
+                let bytes = self.read_block(index.blocks[block].range(), |value| Arc::from(value))?;
                 if admits {
-                    self.admit(index, index.pages + number, &bytes);
+                    self.admit(index, block, &bytes);
                 }
                 bytes
             }

@@ -1,6 +1,6 @@
 //! Walks one run in one direction. It reads a page only when a row of it is asked for.
 
-use super::cache::{Cache, Slot};
+use super::cache::{Cache, Slots};
 use super::index::Index;
 use super::page::{Cell, Kind, Page, PageRows, prefetch_around};
 use super::{Run, block};
@@ -32,10 +32,10 @@ pub enum Caching {
 impl Caching {
     /// Also notes that the block is wanted.
     #[inline]
-    pub(super) fn admits(self, slot: &Slot, cache: &Cache) -> bool {
+    pub(super) fn admits(self, slots: &Slots, block: usize, cache: &Cache) -> bool {
         match self {
-            Self::Usual => slot.touch() || cache.has_room(),
-            Self::LongScan => cache.has_room() && slot.touch(),
+            Self::Usual => slots.touch(block) || cache.has_room(),
+            Self::LongScan => cache.has_room() && slots.touch(block),
             Self::Never => false,
         }
     }
@@ -79,7 +79,7 @@ impl RunCursor {
         direction: Direction,
         caching: Caching,
     ) -> Self {
-        let first = index.fences.part_at(from, direction, &index.blocks);
+        let first = index.fences.part_at(from, direction, &index.slots.read());
         let pages = if direction == Direction::Forward { first..index.pages } else { 0..first + 1 };
         let (run, from, ahead) = (run.clone(), Some(from.clone()), (Vec::new(), 0));
         Self {
@@ -227,15 +227,14 @@ impl RunCursor {
     /// After an error it can be tried again.
     fn begin_page(&mut self) -> Result<()> {
         let number = if self.direction == Direction::Forward { self.pages.start } else { self.pages.end - 1 };
-        let slot = &self.index.blocks[number].slot;
-        let admits = self.next_caching().admits(slot, &self.run.file().cache);
+        let admits = self.next_caching().admits(&self.index.slots, number, &self.run.file().cache);
         let guess = match (&self.from, self.direction) {
             (Some(Edge::Before(key) | Edge::After(key)), _) => self.index.fences.guess_within(number, key),
             (_, Direction::Forward) => 0,
             (_, Direction::Backward) => 255,
         };
         // Before the clone, which waits for its cache miss.
-        let cached = slot.peek(|bytes| {
+        let cached = self.index.slots.read()[number].as_ref().map(|bytes| {
             prefetch_around(bytes, guess, 24);
             bytes.clone()
         });
