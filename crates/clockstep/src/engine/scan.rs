@@ -265,6 +265,7 @@ impl ScanState {
                 {
                     scanner.read(engine, table, &key, record)?;
                 }
+                self.streak = 0;
                 rest.skip_past(direction, key.clone());
                 return Ok(value.map_or(Next::DeletedByScanner, |value| Next::Row(key, value)));
             }
