@@ -47,7 +47,12 @@ impl Index {
                 fences.push(input.bytes()?);
             }
         }
-        let (fences, page_count) = (Fences::new(fences.get(1..)?.iter().copied()), pages.len());
+        // The first page begins at the empty key. Unless the fences rise from there, a search skips pages.
+        *fences.first_mut()? = &[];
+        if !fences.is_sorted_by(|a, b| a < b) {
+            return None;
+        }
+        let (fences, page_count) = (Fences::new(fences[1..].iter().copied()), pages.len());
         pages.append(&mut values);
         let (slots, blocks) = (Slots::new(pages.len()), pages.into());
         let index = Self { fences, blocks, slots, pages: page_count, filter: [].into(), charge: None };
@@ -96,5 +101,24 @@ impl IndexBuilder {
         put_varint(&mut self.encoded, len << 1 | 1);
         self.values += 1;
         self.values - 1
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn is_accepted(fences: &[&str]) -> bool {
+        let mut index = IndexBuilder::default();
+        fences.iter().for_each(|fence| index.add_page(100, fence.as_bytes()));
+        Index::decode(&index.encoded, 100 * fences.len() as u64).is_some()
+    }
+
+    #[test]
+    fn an_index_with_a_page_that_no_key_leads_to_is_refused() {
+        assert!(is_accepted(&[""]) && is_accepted(&["a", "a", "ab"]));
+        for fences in [&[][..], &["", ""], &["a", ""], &["", "b", "b"], &["", "c", "b"]] {
+            assert!(!is_accepted(fences), "{fences:?}");
+        }
     }
 }
