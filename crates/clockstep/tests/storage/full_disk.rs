@@ -2,7 +2,7 @@
 
 use crate::support::child::{Job, report};
 use crate::support::journal::Journal;
-use crate::support::rows::Values;
+use crate::support::rows::{Values, key};
 use crate::support::{KIB, sample};
 use clockstep::{Database, Durability, Error, ErrorKind, Options};
 use std::ops::RangeInclusive;
@@ -94,6 +94,30 @@ fn a_failed_checkpoint_loses_nothing() {
         failed
     });
     assert_ne!(failures.count(), 0, "no checkpoint failed");
+}
+
+/// The first scan steps over the deleted keys, and the later ones jump over them.
+#[test]
+fn no_scan_reports_deletes_that_are_in_doubt() {
+    const ROWS: usize = 20;
+    let delete = Job::new(|path| {
+        let db = Database::open(path).unwrap();
+        let (rows, filler) = (db.table("rows").unwrap(), db.table("filler").unwrap());
+        Values::of_len(1).write(&db, &rows, 0..ROWS);
+        let tx = db.begin().unwrap();
+        (0..ROWS).for_each(|index| tx.remove(&rows, key(index)).unwrap());
+        tx.insert(&filler, "more than the limit", vec![0; 64 * KIB]).unwrap();
+        assert_explained(&tx.commit().unwrap_err(), &[ErrorKind::OutcomeUnknown]);
+        let refusals = [ErrorKind::OutcomeUnknown, ErrorKind::WritesRefused];
+        for _ in 0..3 {
+            assert_explained(&db.transact(|tx| tx.first(&rows)).unwrap_err(), &refusals);
+            assert_explained(
+                &db.snapshot().and_then(|snapshot| snapshot.first(&rows)).unwrap_err(),
+                &refusals,
+            );
+        }
+    });
+    delete.run_with_file_limit(tempfile::tempdir().unwrap().path(), 32);
 }
 
 fn fail_to_open(path: &Path) {

@@ -3,6 +3,7 @@
 
 mod client;
 mod judge;
+mod new_record;
 mod race;
 mod workload;
 
@@ -12,6 +13,7 @@ use crate::runner::{Test, tests};
 use crate::scheduler::Stalls;
 use crate::seeds::Seeds;
 use crate::sync::REACHED;
+use new_record::a_commit_to_a_record_that_another_thread_is_creating_is_saved;
 use shuttle::Runner;
 use shuttle::scheduler::{PctScheduler, RandomScheduler};
 use workload::Workload;
@@ -20,7 +22,8 @@ pub const TESTS: &[Test] = tests![
     mixed_transactions_are_serializable,
     queues_are_serializable,
     bulk_commits_are_serializable,
-    no_scan_misses_a_phantom
+    no_scan_misses_a_phantom,
+    a_commit_to_a_record_that_another_thread_is_creating_is_saved
 ];
 
 const USUAL_ROUNDS: u64 = 160;

@@ -22,12 +22,12 @@ fn drain(feed: &mut Feed) -> Vec<u8> {
 }
 
 /// In memory if there is such a file system, since no sync matters here.
-fn scratch() -> TempDir {
+pub fn scratch() -> TempDir {
     tempfile::tempdir_in("/dev/shm").or_else(|_| tempfile::tempdir()).unwrap()
 }
 
 /// No thread runs meanwhile, so this is what a kill would leave.
-fn copy(from: &Path, to: &Path) {
+pub fn copy(from: &Path, to: &Path) {
     fs::create_dir_all(to).unwrap();
     for entry in fs::read_dir(from).unwrap().map(Result::unwrap) {
         if entry.file_type().unwrap().is_dir() {
