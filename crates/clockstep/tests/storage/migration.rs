@@ -169,6 +169,12 @@ fn damage_in_an_old_tree_is_reported_and_leaves_format_1() {
 }
 
 #[test]
+fn damage_in_the_old_log_is_reported_and_leaves_format_1() {
+    let (image, file) = (fixtures::load("format-1"), Path::new("log/000000000003.log"));
+    assert_refused(&image.edited(file, |bytes| bytes[40] ^= 1), file);
+}
+
+#[test]
 fn a_migration_that_met_damage_succeeds_once_that_is_mended() {
     let (image, file) = (fixtures::load("format-1"), "data/tables/0");
     let offset = offsets_of(b"first edition of row 99;", image.file(file))[0];

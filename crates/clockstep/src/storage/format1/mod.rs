@@ -60,7 +60,9 @@ pub fn migrate(
         data: open("data")?,
         history: manifest.history.map(|_| open("history")).transpose()?,
     };
-    directory.directory(super::LOG_DIRECTORY)?;
+    // The log is replayed after the migration. Damage there must show while the old release can still take over.
+    let log = directory.directory(super::LOG_DIRECTORY)?;
+    super::log::reader::replay(&log, manifest.salt, manifest.first_segment, |_| Ok(()))?;
     event!(info, ?path, "the database is being migrated from format 1");
 
     directory.remove_file(pages::FILE_NAME)?;
