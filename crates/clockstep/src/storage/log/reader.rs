@@ -111,9 +111,9 @@ impl<'a> SegmentReader<'a> {
             self.read(HEADER_BYTES as u64, &mut bytes)?;
             let Some(header) = Header::decode(&bytes, self.place) else {
                 let looks_complete = self.is_whole_but_for_a_bit(&bytes)?;
-                let [start, end] =
-                    [0, HEADER_BYTES as u64 - 1].map(|at| self.is_unwritten(self.place.offset + at));
-                return self.judge(start? || end?, looks_complete).map(|()| false);
+                let start = self.place.offset;
+                let hole = self.is_unwritten(start)? || self.is_unwritten(start + HEADER_BYTES as u64 - 1)?;
+                return self.judge(hole, looks_complete).map(|()| false);
             };
             self.read(u64::from(header.body_bytes) + 1, &mut bytes)?;
             let end_mark = bytes.get(header.body_bytes as usize).copied().unwrap_or(0);
