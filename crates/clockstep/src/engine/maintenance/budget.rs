@@ -32,7 +32,8 @@ pub struct Budget {
 impl Budget {
     pub fn new(total: usize) -> Self {
         let total = total.clamp(SMALLEST, isize::MAX.unsigned_abs());
-        let (sixteenth, partition) = (total / 16, PARTITION_BYTES.min(total / 4) as u64);
+        // A merge's buffers grow with its partition, and must fit into their eighth.
+        let (sixteenth, partition) = (total / 16, (total / 8).clamp(SMALLEST / 4, PARTITION_BYTES) as u64);
         Self {
             total,
             checkpoint_at: 4 * sixteenth,

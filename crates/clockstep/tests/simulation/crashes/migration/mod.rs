@@ -122,5 +122,5 @@ fn the_old_trees_are_synced_before_they_are_read() {
     let events = site.run_healthy(&site.start(), "migrating").events;
     let before_copy = events.iter().take_while(|event| !event.path.ends_with("clockstep.pages"));
     let synced = Vec::from_iter(before_copy.filter(|event| event.is_sync()).map(|event| event.kind()));
-    assert_eq!(synced, ["sync ", "sync data", "sync history"]);
+    assert_eq!(synced, ["sync ", "sync data", "sync history", "sync log/N.log"]);
 }
