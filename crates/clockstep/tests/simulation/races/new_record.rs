@@ -53,6 +53,8 @@ pub fn a_commit_to_a_record_that_another_thread_is_creating_is_saved() {
 }
 
 fn race() {
+    // The library draws from this, and each execution must repeat the steps of the one before.
+    fastrand::seed(0);
     let (directory, killed) = (scratch(), scratch());
     let db = Options::new().durability(Durability::Buffered).open(&directory).unwrap();
     let table = db.table("rows").unwrap();
