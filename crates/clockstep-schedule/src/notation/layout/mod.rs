@@ -30,13 +30,16 @@ const SAMPLED_LINES: usize = 200;
 pub fn read(page: &Page) -> Result<Draft> {
     let mut reader = Reader::default();
     let mut lines = page.lines();
-    let mut sample = lines.clone().take(SAMPLED_LINES).filter(|&line| Filler::of(line).is_none());
     reader.draft.is_stepwise =
-        !sample.any(|line| prose::holds_schedule(line) || table::Header::find(line).is_some());
+        !sample(lines.clone()).any(|line| prose::holds_schedule(line) || table::Header::find(line).is_some());
     while let Some(line) = lines.next() {
         reader.read(line, lines.clone())?;
     }
     reader.finish()
+}
+
+fn sample<'a>(lines: impl Iterator<Item = Cursor<'a>> + Clone) -> impl Iterator<Item = Cursor<'a>> + Clone {
+    lines.take(SAMPLED_LINES).filter(|&line| Filler::of(line).is_none())
 }
 
 #[derive(Default)]
@@ -99,8 +102,7 @@ impl<'a> Reader<'a> {
         if self.columns.is_some() {
             return self.line_under_header(line, is_after_gap);
         }
-        let rows = following.clone().take(SAMPLED_LINES).filter(|&line| Filler::of(line).is_none());
-        table::check_not_side_by_side(line, rows)?;
+        table::check_not_side_by_side(line, sample(following.clone()))?;
         self.option(&mut line, following)?;
         self.free_line(line, is_after_gap)
     }

@@ -1,8 +1,7 @@
 //! `|`, `/` and `and` between steps. They also stand between columns and between schedules, so they join steps only
 //! where the whole line shows it.
 
-use super::sequence::{Phrase, prefix};
-use super::step::peek_step;
+use super::sequence::{Phrase, names_owner};
 use crate::notation::Result;
 use crate::notation::cursor::Cursor;
 use crate::notation::draft::{Draft, Kind, Marker, is_interplay};
@@ -15,9 +14,7 @@ pub type Joiner<'a> = (Cursor<'a>, usize);
 pub fn read<'a>(cursor: &mut Cursor<'a>) -> Option<Cursor<'a>> {
     let start = *cursor;
     ["|", "/", "and "].iter().any(|sign| cursor.eat(sign)).then_some(())?;
-    let is_step = prefix(&mut cursor.clone(), false).is_some()
-        || peek_step(*cursor).is_some_and(|typed| typed.txn.is_some());
-    is_step.then(|| start.until(*cursor))
+    names_owner(*cursor, false).then(|| start.until(*cursor))
 }
 
 /// Accepts a line that begins a schedule, and has one sign between all its steps or is a list `a, b and c`.

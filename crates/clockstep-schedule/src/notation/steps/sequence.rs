@@ -403,6 +403,11 @@ pub fn prefix(cursor: &mut Cursor, takes_blank: bool) -> Option<Digits> {
     (is_signed || is_joined && peek_step(*cursor).is_some_and(|typed| typed.txn.is_none())).then_some(txn)
 }
 
+/// Whether a step comes next that names its transaction, in itself or in a [`prefix`].
+pub fn names_owner(text: Cursor, takes_blank: bool) -> bool {
+    prefix(&mut { text }, takes_blank).is_some() || peek_step(text).is_some_and(|typed| typed.txn.is_some())
+}
+
 /// `<3, 1,` with a time and a transaction, or `(T1,` before a step with brackets of its own.
 fn tuple_prefix(cursor: &mut Cursor) -> Option<(Option<Digits>, Digits, char)> {
     let start = *cursor;

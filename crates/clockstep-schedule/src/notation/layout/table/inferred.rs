@@ -10,8 +10,8 @@ use crate::notation::cursor::{Cursor, Digits};
 use crate::notation::layout::filler::Filler;
 use crate::notation::steps::Verb;
 use crate::notation::steps::lead::is_schedule_name;
-use crate::notation::steps::sequence::{plain_step, prefix};
-use crate::notation::steps::step::{peek_step, starts_step, step};
+use crate::notation::steps::sequence::{names_owner, plain_step, prefix};
+use crate::notation::steps::step::{starts_step, step};
 use crate::notation::{limits, words};
 use std::collections::HashSet;
 
@@ -47,7 +47,7 @@ pub fn infer<'a>(line: Cursor<'a>, following: impl Iterator<Item = Cursor<'a>>) 
             Some(owners) => {
                 HashSet::<_>::from_iter(column(owners).map(Cursor::text)).len() < column(owners).count()
             }
-            None => column(only).filter(|&cell| has_step(cell)).all(names_owner),
+            None => column(only).filter(|&cell| has_step(cell)).all(|cell| names_owner(cell, true)),
         };
         (is_owned && !is_row && column(only).all(is_single)).then_some(())?;
         for role in roles
@@ -129,10 +129,6 @@ fn number_in(mut text: Cursor) -> Option<Digits> {
 fn has_step(mut cell: Cursor) -> bool {
     cell.attempt(|ahead| prefix(ahead, true));
     starts_step(cell)
-}
-
-fn names_owner(cell: Cursor) -> bool {
-    prefix(&mut { cell }, true).is_some() || peek_step(cell).is_some_and(|typed| typed.txn.is_some())
 }
 
 fn is_owner(mut cell: Cursor) -> bool {
