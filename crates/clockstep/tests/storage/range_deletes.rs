@@ -5,8 +5,8 @@ use crate::support::files::page_bytes;
 use crate::support::rows::{Values, key};
 use crate::support::usage::{assert_peak_memory_below, resident_bytes};
 use crate::support::{MIB, eventually, open_buffered};
-use clockstep::{Database, History, Options, Table};
-use std::path::Path;
+use clockstep::{Database, FeedStart, History, Options, Table};
+use std::{path::Path, time::Duration};
 
 const BUDGET: usize = 32 * MIB;
 /// Small rows are the worst case, since a partition holds the most of them.
@@ -87,6 +87,23 @@ fn a_million_rows_are_deleted_and_recovered_within_the_budget() {
 #[test]
 fn a_million_rows_are_deleted_under_a_snapshot_within_the_budget() {
     delete_under_a_snapshot(1_000_000);
+}
+
+#[test]
+fn a_followed_delete_takes_at_most_300_bytes_a_row() {
+    const ROWS: usize = 300_000;
+    let delete = Job::new(|path| {
+        let (base, db) = (resident_bytes(), open_buffered(path, BUDGET));
+        let table = db.table("rows").unwrap();
+        let mut feed = db.follow(&table, FeedStart::Now).unwrap();
+        delete_all_but_one(&db, &table);
+        let commit = feed.next_within(Duration::from_secs(60)).unwrap().unwrap();
+        assert_eq!(commit.into_writes().into_iter().count(), ROWS - 1);
+        assert_peak_memory_below(base, ROWS * 300);
+    });
+    let home = tempfile::tempdir().unwrap();
+    load(home.path(), ROWS, History::Off);
+    delete.run(home.path());
 }
 
 #[test]

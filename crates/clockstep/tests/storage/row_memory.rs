@@ -5,6 +5,7 @@ use crate::support::files::page_bytes;
 use crate::support::rows::{Values, key, scatter};
 use crate::support::usage::{assert_peak_memory_below, code_bytes, resident_bytes};
 use crate::support::{KIB, MIB, open_buffered};
+use clockstep::{Durability, Options};
 
 const BUDGET: usize = 16 * MIB;
 
@@ -49,6 +50,43 @@ fn a_transaction_of_46_mib_takes_at_most_3_times_that_and_32_bytes_a_row() {
         db.checkpoint().unwrap();
         assert_eq!(db.snapshot().unwrap().iter(&table).count(), ROWS);
         assert_peak_memory_below(base, ROWS * (3 * (16 + values.len) + 32));
+    });
+}
+
+#[track_caller]
+fn write_one_transaction_under(protocol: &str) {
+    const ROWS: usize = 200_000;
+    isolated(|path| {
+        let (base, values) = (resident_bytes(), Values::of_len(32));
+        let options = Options::new().protocol(protocol.parse().unwrap()).memory_budget(BUDGET);
+        let db = options.durability(Durability::Buffered).open(path).unwrap();
+        let table = db.table("rows").unwrap();
+        db.transact(|tx| (0..ROWS).try_for_each(|row| tx.insert(&table, random_key(row), values.get(row))))
+            .unwrap();
+        assert_peak_memory_below(base, ROWS * (3 * (16 + values.len) + 32 + 900));
+    });
+}
+
+#[test]
+fn a_locked_write_takes_at_most_900_bytes_more() {
+    write_one_transaction_under("2pl");
+}
+
+#[test]
+fn a_write_in_place_takes_at_most_900_bytes_more() {
+    write_one_transaction_under("basic-to");
+}
+
+#[test]
+fn a_row_without_files_takes_at_most_450_bytes_beyond_its_key_and_value() {
+    const ROWS: usize = 200_000;
+    isolated(|_| {
+        let (base, values) = (resident_bytes(), Values::of_len(32));
+        let db = Options::new().in_memory().unwrap();
+        let table = db.table("rows").unwrap();
+        (0..ROWS).for_each(|row| db.insert(&table, random_key(row), values.get(row)).unwrap());
+        assert_eq!(db.snapshot().unwrap().iter(&table).count(), ROWS);
+        assert_peak_memory_below(base, ROWS * (16 + values.len + 450));
     });
 }
 
