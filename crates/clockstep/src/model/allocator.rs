@@ -2,7 +2,7 @@
 //!
 //! glibc keeps a heap for each thread, and what eviction frees in one is of no use to the others.
 //! Without this, each thread that once filled the cache can hold a budget's worth of free memory:
-//! `docs/operating/performance.md` has the figures, and `tests/storage/memory.rs` runs it against racing threads.
+//! `docs/internals/architecture.md` has the figures, and `tests/storage/memory.rs` runs it against racing threads.
 
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 

@@ -1,7 +1,7 @@
 //! Asks the processor for memory that will be wanted soon, so that cache misses overlap.
 //!
 //! A read's time goes into its misses, and each lock on the way keeps the processor from looking ahead
-//! by itself. `docs/operating/performance.md` has the gain. Every concurrent test passes through here, with
+//! by itself. `docs/internals/architecture.md` has the gain. Every concurrent test passes through here, with
 //! addresses that have often been freed.
 
 pub const LINE: usize = 64;
