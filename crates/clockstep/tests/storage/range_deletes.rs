@@ -98,7 +98,7 @@ fn a_followed_delete_takes_at_most_300_bytes_a_row() {
         let mut feed = db.follow(&table, FeedStart::Now).unwrap();
         delete_all_but_one(&db, &table);
         let commit = feed.next_within(Duration::from_secs(60)).unwrap().unwrap();
-        assert_eq!(commit.into_writes().into_iter().count(), ROWS - 1);
+        assert_eq!(commit.into_writes().len(), ROWS - 1);
         assert_peak_memory_below(base, ROWS * 300);
     });
     let home = tempfile::tempdir().unwrap();
