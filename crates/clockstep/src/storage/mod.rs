@@ -38,7 +38,7 @@ pub(crate) mod disk;
 
 pub use history::History;
 pub(crate) use history::{HistoryStore, PastCommit, PastScan, PastVersion, PastVersions, Pin, Retention};
-pub(crate) use log::{Frame, LogCut, LoggedWrite, Note, OpenFrame};
+pub(crate) use log::{Frame, LogCut, LoggedRange, LoggedWrite, Note, OpenFrame};
 #[cfg(feature = "stage")]
 pub(crate) use open::MigrationProgress;
 pub(crate) use open::{Opened, Setup};

@@ -37,7 +37,7 @@ impl Tail {
         self.bytes -= replaced.map_or(0, |row| size(key, &row));
     }
 
-    fn add_range(&mut self, ts: Ts, LoggedRange { table, first, last }: LoggedRange) {
+    fn add_range(&mut self, ts: Ts, LoggedRange { table, first, last, .. }: LoggedRange) {
         let TableTail { rows, tombstones } = self.tables.entry(table).or_default();
         let deleted = rows.extract_if(Bytes::from(first)..=Bytes::from(last), |_, row| row.wts < ts);
         self.bytes -= deleted.map(|(key, row)| size(&key, &row)).sum::<usize>();

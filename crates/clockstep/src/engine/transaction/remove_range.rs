@@ -8,7 +8,7 @@ use super::Txn;
 use crate::engine::{Engine, ScanState};
 use crate::model::{Bytes, Direction::Forward, Edge, Lsn, Result, Span, TableId, Ts, limits};
 use crate::protocol::{Decision, NewValue, Stop};
-use crate::storage::{LoggedWrite, OpenFrame, RangeTombstones};
+use crate::storage::{LoggedRange, LoggedWrite, OpenFrame, RangeTombstones};
 use crate::versions::{Installer, TableState};
 use std::sync::Arc;
 use std::sync::atomic::Ordering::SeqCst;
@@ -20,7 +20,7 @@ const DELETE_OVERHEAD: usize = 9;
 pub struct ListedRows {
     pub table: TableId,
     pub keys: Vec<Bytes>,
-    /// Whether the log gets these instead of the tombstones.
+    /// Whether the log gets these beside the tombstones.
     is_logged: bool,
 }
 
@@ -112,11 +112,16 @@ impl Txn {
     }
 
     /// It must come before the writes by key.
+    ///
+    /// A list cannot stand in for the tombstones. They also put a version on keys that were deleted already, and a
+    /// checkpoint may skip the earlier delete for that version's sake.
     pub(super) fn log_removals(&self, frame: &mut OpenFrame, lists: &[ListedRows]) {
         let logged = || lists.iter().filter(|list| list.is_logged);
         for (used, ranges) in self.state.removals() {
-            if logged().all(|list| list.table != used.table.id) {
-                ranges.iter().for_each(|range| frame.push_range(used.table.id, range));
+            let table = used.table.id;
+            let is_listed = logged().any(|list| list.table == table);
+            for (first, last) in ranges.iter() {
+                frame.push_range(LoggedRange { table, first, last, is_listed });
             }
         }
         for &ListedRows { table, ref keys, .. } in logged() {

@@ -72,7 +72,11 @@ impl<'a, F: FnMut(&mut dyn Iterator<Item = Change>) -> Result<Arc<Tree>>> Sorter
 
     /// Adds a delete for each key that had a value just before the commit. History itself tells which those are:
     /// the table's tree may have lost them already.
-    fn add_range(&mut self, commit: &Commit, LoggedRange { table, first, last }: LoggedRange) -> Result<()> {
+    fn add_range(
+        &mut self,
+        commit: &Commit,
+        LoggedRange { table, first, last, .. }: LoggedRange,
+    ) -> Result<()> {
         let prefix = entry::version_prefix(table);
         let mut rest = Span::between(Included(first), Included(last));
         loop {

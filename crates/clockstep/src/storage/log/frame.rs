@@ -19,6 +19,7 @@ const PUT: u8 = 1;
 const DELETE: u8 = 2;
 const NOTE: u8 = 3;
 const DELETE_RANGE: u8 = 4;
+const DELETE_LISTED_RANGE: u8 = 5;
 
 /// A buffer up to this size is used again. Allocating one for each commit fragments glibc's heap.
 const LARGEST_SPARE: usize = 16 << 10;
@@ -130,6 +131,8 @@ pub struct LoggedRange<'a> {
     pub table: TableId,
     pub first: &'a [u8],
     pub last: &'a [u8],
+    /// Whether the commit's writes name each row that it deletes.
+    pub is_listed: bool,
 }
 
 /// What history and other processes need of a commit beyond what recovery does.
@@ -173,11 +176,12 @@ impl<'a> Iterator for Ranges<'a> {
 
     fn next(&mut self) -> Option<LoggedRange<'a>> {
         let mut input = self.0.clone();
-        input.u8().filter(|&operation| operation == DELETE_RANGE)?;
+        let operation =
+            input.u8().filter(|operation| matches!(*operation, DELETE_RANGE | DELETE_LISTED_RANGE))?;
         let (table, first) = (input.varint()?, input.bytes().filter(|first| first.len() <= KEY_BYTES)?);
         let last = input.bytes().filter(|&last| last.len() <= KEY_BYTES && first <= last)?;
         self.0 = input;
-        Some(LoggedRange { table, first, last })
+        Some(LoggedRange { table, first, last, is_listed: operation == DELETE_LISTED_RANGE })
     }
 }
 
@@ -315,9 +319,9 @@ pub struct OpenFrame {
 
 impl OpenFrame {
     /// It must come before any write.
-    pub fn push_range(&mut self, table: TableId, (first, last): &(Bytes, Bytes)) {
+    pub fn push_range(&mut self, LoggedRange { table, first, last, is_listed }: LoggedRange) {
         let bytes = &mut self.frame.bytes;
-        bytes.push(DELETE_RANGE);
+        bytes.push(if is_listed { DELETE_LISTED_RANGE } else { DELETE_RANGE });
         put_varint(bytes, table.into());
         put_bytes(bytes, first);
         put_bytes(bytes, last);

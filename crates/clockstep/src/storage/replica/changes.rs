@@ -18,7 +18,7 @@ pub struct Changes {
     resolved: Ts,
     /// The manifest's, when it last looked.
     pub table_changes: u64,
-    /// While it is held, a writer without history logs the keys of a range delete, and no tombstone.
+    /// While it is held, a writer without history also logs the keys of a range delete.
     feed_lock: Option<Arc<File>>,
 }
 
@@ -93,10 +93,11 @@ impl Changes {
         let Some((_, &place)) = self.found.first_key_value().filter(|_| is_due(self)) else {
             return Ok(NextChange::NoneThrough(self.resolved));
         };
-        let (mut found, mut has_tombstone) = (PastCommit::default(), false);
+        let (mut found, mut has_unlisted_rows) = (PastCommit::default(), false);
         let frame = place..FramePosition { offset: place.offset + 1, ..place };
         Stretch::open(&replica.log, frame)?.replay(|commit: &Commit, _| {
-            has_tombstone = commit.ranges.clone().any(|range| range.table == self.table);
+            has_unlisted_rows =
+                commit.ranges.clone().any(|range| range.table == self.table && !range.is_listed);
             let own = commit.all_writes().filter(|write| write.table == self.table);
             let mut writes =
                 Vec::from_iter(own.map(|write| (Bytes::from(write.key), write.value.map(Bytes::from))));
@@ -104,7 +105,7 @@ impl Changes {
             found = PastCommit { ts: commit.ts, label: commit.label.into(), writes };
             Ok(())
         })?;
-        if has_tombstone {
+        if has_unlisted_rows {
             return Ok(NextChange::Gap(found.ts));
         }
         self.found.pop_first();
