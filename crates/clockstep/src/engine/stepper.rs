@@ -357,7 +357,7 @@ impl Stepper {
     /// Gives the run's place in the serial order.
     pub fn commit(&mut self, run: Run) -> Result<Step<u64>> {
         self.runs[run.0].is_committing = true;
-        self.step(run, |txn, engine, _| txn.try_commit(engine))?.then(|outcome| {
+        self.step(run, |txn, engine, _| txn.try_commit(engine, &mut Vec::new()))?.then(|outcome| {
             let Outcome::Committed(ts) = outcome else { unreachable!("nobody under a stepper has priority") };
             self.close(run);
             Ok(ts)

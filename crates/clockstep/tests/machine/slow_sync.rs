@@ -2,39 +2,9 @@
 
 use crate::storage::child::isolated;
 use crate::storage::rows::key;
-use crate::support::intercept::{hold_syncs, is_a_sync_held, release_all_syncs, release_one_sync};
+use crate::support::intercept::during_each_sync;
 use crate::support::{VALUES, note, write_rows};
 use clockstep::{Database, Durability, History, Options, Table};
-use std::sync::mpsc;
-use std::thread;
-use std::time::Duration;
-
-/// The deadline only keeps a failure from hanging.
-const HANG: Duration = Duration::from_secs(20);
-
-/// Runs `probe` during each sync that happens while `work` runs, and returns how many there were.
-fn during_each_sync(work: impl FnOnce() + Send, probe: impl Fn() + Sync) -> usize {
-    hold_syncs();
-    thread::scope(|scope| {
-        let (worker, mut syncs) = (scope.spawn(work), 0);
-        while !worker.is_finished() {
-            if !is_a_sync_held() {
-                thread::sleep(Duration::from_millis(1));
-                continue;
-            }
-            let ((done, outcome), probe) = (mpsc::channel(), &probe);
-            scope.spawn(move || {
-                probe();
-                done.send(())
-            });
-            assert!(outcome.recv_timeout(HANG).is_ok(), "something waits for sync {syncs}");
-            release_one_sync();
-            syncs += 1;
-        }
-        release_all_syncs();
-        syncs
-    })
-}
 
 fn read(db: &Database, rows: &Table) {
     VALUES.assert_scanned(&db.snapshot().unwrap(), rows, 0..200);

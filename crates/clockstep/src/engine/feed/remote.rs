@@ -4,7 +4,7 @@ use super::follower::not_kept;
 use super::{FeedStart, Follower};
 use crate::engine::waiting::deadline_after;
 use crate::engine::{Engine, Past, ReadOnly};
-use crate::model::{Bytes, Result, Timestamp};
+use crate::model::{Bytes, Error, ErrorKind, Result, Timestamp, Ts};
 use crate::storage::{Changes, NextChange, PastCommit};
 use crate::sync::{Instant, thread};
 use crate::versions::TableState;
@@ -58,14 +58,9 @@ impl Follower {
                     commit
                 }
                 NextChange::Gap(in_log_after) => {
-                    let frozen = read_only.freeze(engine, 0)?;
-                    let history = frozen
-                        .state
-                        .history()?
-                        .ok_or_else(|| not_kept(&self.table, self.position, in_log_after))?;
-                    let _pin = self.pin_position(history)?;
-                    self.next_in_history(history, in_log_after.min(frozen.state.ts).max(self.position))?
+                    self.bridge_gap((engine, read_only), in_log_after, not_kept)?
                 }
+                NextChange::Unlisted(ts) => self.bridge_gap((engine, read_only), ts, not_listed)?,
                 NextChange::NoneThrough(ts) => {
                     self.position = self.position.max(ts);
                     if is_dropped {
@@ -89,4 +84,29 @@ impl Follower {
             }
         }
     }
+
+    /// Takes the next commit from history, since the log can only tell of those after `in_log_after`.
+    fn bridge_gap(
+        &mut self,
+        (engine, read_only): (&Engine, &ReadOnly),
+        in_log_after: Ts,
+        without_history: fn(&TableState, Ts, Ts) -> Error,
+    ) -> Result<PastCommit> {
+        let frozen = read_only.freeze(engine, 0)?;
+        let history = frozen
+            .state
+            .history()?
+            .ok_or_else(|| without_history(&self.table, self.position, in_log_after))?;
+        let _pin = self.pin_position(history)?;
+        self.next_in_history(history, in_log_after.min(frozen.state.ts).max(self.position))
+    }
+}
+
+fn not_listed(table: &TableState, position: Ts, commit: Ts) -> Error {
+    let message = format!(
+        "the feed of table {:?} cannot go on from timestamp {position}: the commit at {commit} deleted a range of \
+         rows, and the writer did not log their keys. With history on, a feed gets every range delete",
+        table.name()
+    );
+    Error::new(ErrorKind::NotKept, message)
 }

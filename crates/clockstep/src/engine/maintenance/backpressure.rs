@@ -7,7 +7,7 @@ use super::checkpoint::{Checkpoints, unsaved_bytes};
 use crate::engine::Engine;
 use crate::model::{Error, ErrorKind, Result, event, limits::DISK_WAIT};
 use crate::protocol::TxnState;
-use crate::storage::{Claim, Room};
+use crate::storage::{Claim, Room, Storage};
 use crate::sync::{Instant, MODEL_CHECKED, thread};
 use std::ops::Range;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
@@ -140,6 +140,24 @@ pub fn claim_space<'a>(engine: &'a Engine, txn: &TxnState) -> Result<Option<Clai
             }
         }
     }
+}
+
+/// For bytes that a commit can do without. It waits for no checkpoint, and leaves the reserve alone. Returns whether
+/// they fit.
+pub fn claim_spare_space<'a>(
+    engine: &Engine,
+    storage: &'a Storage,
+    bytes: usize,
+    claims: &mut Vec<Claim<'a>>,
+) -> Result<bool> {
+    let (room, claim) = storage.room_for(bytes as u64, || false)?;
+    match room {
+        Room::Enough => {}
+        Room::Scarce => engine.checkpoints.hurry(),
+        Room::Lacking(_) => return Ok(false),
+    }
+    claims.extend(claim);
+    Ok(true)
 }
 
 #[cfg(test)]

@@ -41,8 +41,10 @@ impl Txn {
     pub fn commit(&mut self, engine: &Engine) -> Result<Ts> {
         self.check_open(engine)?;
         self.settle(engine).map_err(|error| self.abort(engine, error))?;
-        let _space = self.admit(engine).map_err(|error| self.abort(engine, error))?;
-        let ts = self.commit_in_memory(engine).map_err(|error| self.abort(engine, error))?;
+        // Its disk space, which is held until the commit is written.
+        let mut claims = Vec::new();
+        claims.extend(self.admit(engine).map_err(|error| self.abort(engine, error))?);
+        let ts = self.commit_in_memory(engine, &mut claims).map_err(|error| self.abort(engine, error))?;
         self.await_disk(engine)?;
         Ok(ts)
     }
@@ -74,16 +76,21 @@ impl Txn {
         backpressure::claim_space(engine, &self.state)
     }
 
-    fn commit_in_memory(&mut self, engine: &Engine) -> Result<Ts> {
+    fn commit_in_memory<'a>(&mut self, engine: &'a Engine, claims: &mut Vec<Claim<'a>>) -> Result<Ts> {
         let deadline = self.state.status.deadline;
         loop {
             if self.holds_priority_lock {
                 self.committing = true;
                 engine.priority.note_activity(limits::DISK_WAIT);
             }
-            match self.run(engine, |txn| txn.try_commit(engine))? {
+            match self.run(engine, |txn| txn.try_commit(engine, claims))? {
                 Outcome::Committed(ts) => return Ok(ts),
-                Outcome::Unsettled => self.settle(engine)?,
+                Outcome::Unsettled => {
+                    self.settle(engine)?;
+                    // That may have added writes.
+                    claims.clear();
+                    claims.extend(backpressure::claim_space(engine, &self.state)?);
+                }
                 Outcome::Reserved(place) => {
                     engine.priority.acquire(&engine.counters.waits, deadline, || {
                         format!("the transaction that has priority, which read {place}")
@@ -98,18 +105,26 @@ impl Txn {
         if self.has_priority { Ok(()) } else { engine.protocol.prepare(&engine.versions, &mut self.state) }
     }
 
-    pub(in crate::engine) fn try_commit(&mut self, engine: &Engine) -> Decision<Outcome> {
+    pub(in crate::engine) fn try_commit<'a>(
+        &mut self,
+        engine: &'a Engine,
+        claims: &mut Vec<Claim<'a>>,
+    ) -> Decision<Outcome> {
         self.state.status.certifying.store(true, SeqCst);
-        let outcome = self.certify_and_install(engine);
+        let outcome = self.certify_and_install(engine, claims);
         self.state.status.certifying.store(false, Release);
         outcome
     }
 
-    fn certify_and_install(&mut self, engine: &Engine) -> Decision<Outcome> {
+    fn certify_and_install<'a>(
+        &mut self,
+        engine: &'a Engine,
+        claims: &mut Vec<Claim<'a>>,
+    ) -> Decision<Outcome> {
         self.try_prepare(engine)?;
         let outcome = self.certify(engine);
         match &outcome {
-            Ok(Outcome::Committed(ts)) => self.install(engine, *ts)?,
+            Ok(Outcome::Committed(ts)) => self.install(engine, *ts, claims)?,
             Ok(Outcome::Reserved(_) | Outcome::Unsettled) => {
                 engine.protocol.unprepare(&mut self.state);
                 self.withdraw();
@@ -247,10 +262,10 @@ impl Txn {
         status.wake_waiters();
     }
 
-    fn install(&mut self, engine: &Engine, ts: Ts) -> Result<()> {
+    fn install<'a>(&mut self, engine: &'a Engine, ts: Ts, claims: &mut Vec<Claim<'a>>) -> Result<()> {
         let mut installer = None;
         if !self.intents.is_empty() {
-            let lists = self.list_removed_rows(engine)?;
+            let lists = self.list_removed_rows(engine, claims)?;
             let frame = engine
                 .storage
                 .as_ref()

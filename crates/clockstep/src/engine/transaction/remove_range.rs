@@ -5,10 +5,10 @@
 //! own transaction. `versions/range_delete.rs` says how it commits.
 
 use super::Txn;
-use crate::engine::{Engine, ScanState};
+use crate::engine::{Engine, ScanState, maintenance::backpressure};
 use crate::model::{Bytes, Direction::Forward, Edge, Lsn, Result, Span, TableId, Ts, limits};
 use crate::protocol::{Decision, NewValue, Stop};
-use crate::storage::{LoggedRange, LoggedWrite, OpenFrame, RangeTombstones};
+use crate::storage::{Claim, LoggedRange, LoggedWrite, OpenFrame, RangeTombstones};
 use crate::versions::{Installer, TableState};
 use std::sync::Arc;
 use std::sync::atomic::Ordering::SeqCst;
@@ -91,22 +91,33 @@ impl Txn {
 
     /// It must come after the commit has its timestamp: a feed that begins later starts behind that.
     #[inline]
-    pub(super) fn list_removed_rows(&self, engine: &Engine) -> Result<Vec<ListedRows>> {
+    pub(super) fn list_removed_rows<'a>(
+        &self,
+        engine: &'a Engine,
+        claims: &mut Vec<Claim<'a>>,
+    ) -> Result<Vec<ListedRows>> {
         if !self.intents.has_ranges {
             return Ok(Vec::new());
         }
         // Another process could not tell from a tombstone which rows there were.
-        let has_remote_feeds =
-            engine.storage.as_ref().is_some_and(|storage| storage.history.is_none() && storage.has_feeds());
+        let log = engine.storage.as_ref().filter(|storage| storage.history.is_none() && storage.has_feeds());
         let (mut lists, mut logged_bytes) = (Vec::new(), 0);
         for (used, ranges) in self.state.removals() {
-            if has_remote_feeds || used.table.followed.load(SeqCst) {
-                let keys =
-                    engine.versions.keys_in_ranges(&used.table, (ranges, &used.writes), self.state.ts())?;
-                logged_bytes += keys.iter().map(|key| DELETE_OVERHEAD + key.len()).sum::<usize>();
-                let is_logged = has_remote_feeds && logged_bytes <= limits::TRANSACTION_BYTES / 2;
-                lists.push(ListedRows { table: used.table.id, keys, is_logged });
+            if log.is_none() && !used.table.followed.load(SeqCst) {
+                continue;
             }
+            let keys =
+                engine.versions.keys_in_ranges(&used.table, (ranges, &used.writes), self.state.ts())?;
+            let bytes = keys.iter().map(|key| DELETE_OVERHEAD + key.len()).sum::<usize>();
+            // A list that does not fit is left out, so that a reader never keeps the writer from freeing space.
+            let is_logged = match log {
+                Some(storage) if logged_bytes + bytes <= limits::TRANSACTION_BYTES / 2 => {
+                    backpressure::claim_spare_space(engine, storage, bytes, claims)?
+                }
+                _ => false,
+            };
+            logged_bytes += if is_logged { bytes } else { 0 };
+            lists.push(ListedRows { table: used.table.id, keys, is_logged });
         }
         Ok(lists)
     }

@@ -28,6 +28,8 @@ pub enum NextChange {
     NoneThrough(Ts),
     /// The log tells only of the commits after this timestamp.
     Gap(Ts),
+    /// The commit at this timestamp deleted a range, and the log does not tell which rows that had.
+    Unlisted(Ts),
 }
 
 impl Changes {
@@ -106,7 +108,7 @@ impl Changes {
             Ok(())
         })?;
         if has_unlisted_rows {
-            return Ok(NextChange::Gap(found.ts));
+            return Ok(NextChange::Unlisted(found.ts));
         }
         self.found.pop_first();
         Ok(NextChange::Commit(found))

@@ -7,8 +7,12 @@
 
 use libc::{c_int, clockid_t, timespec};
 use std::sync::atomic::{AtomicBool, AtomicI64, AtomicUsize, Ordering::SeqCst};
+use std::sync::mpsc;
 use std::thread;
 use std::time::Duration;
+
+/// The deadline only keeps a failure from hanging.
+const HANG: Duration = Duration::from_secs(20);
 
 static CLOCK_ERROR: AtomicI64 = AtomicI64::new(0);
 static SYNCS_FAIL: AtomicBool = AtomicBool::new(false);
@@ -25,21 +29,28 @@ pub fn fail_syncs(fail: bool) {
     SYNCS_FAIL.store(fail, SeqCst);
 }
 
-/// Each sync from now on waits to be released.
-pub fn hold_syncs() {
+/// Runs `probe` during each sync that happens while `work` runs, and returns how many there were.
+pub fn during_each_sync(work: impl FnOnce() + Send, probe: impl Fn() + Sync) -> usize {
     FIRST_HELD.store(SYNCS.load(SeqCst), SeqCst);
-}
-
-pub fn is_a_sync_held() -> bool {
-    SYNCS.load(SeqCst) > FIRST_HELD.load(SeqCst)
-}
-
-pub fn release_one_sync() {
-    FIRST_HELD.fetch_add(1, SeqCst);
-}
-
-pub fn release_all_syncs() {
-    FIRST_HELD.store(usize::MAX, SeqCst);
+    thread::scope(|scope| {
+        let (worker, mut syncs) = (scope.spawn(work), 0);
+        while !worker.is_finished() {
+            if SYNCS.load(SeqCst) <= FIRST_HELD.load(SeqCst) {
+                thread::sleep(Duration::from_millis(1));
+                continue;
+            }
+            let ((done, outcome), probe) = (mpsc::channel(), &probe);
+            scope.spawn(move || {
+                probe();
+                done.send(())
+            });
+            assert!(outcome.recv_timeout(HANG).is_ok(), "something waits for sync {syncs}");
+            FIRST_HELD.fetch_add(1, SeqCst);
+            syncs += 1;
+        }
+        FIRST_HELD.store(usize::MAX, SeqCst);
+        syncs
+    })
 }
 
 #[unsafe(no_mangle)]

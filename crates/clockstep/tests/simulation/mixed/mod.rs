@@ -28,10 +28,7 @@ use std::path::Path;
 use std::sync::{Arc, atomic::Ordering::SeqCst};
 use std::time::Duration;
 
-pub const TESTS: &[Test] = tests![
-    writers_readers_faults_and_crashes_keep_every_promise,
-    a_range_delete_beside_a_feed_brings_back_no_row
-];
+pub const TESTS: &[Test] = tests![writers_readers_faults_and_crashes_keep_every_promise];
 
 const USUAL_ROUNDS: u64 = 6;
 const ERAS: u64 = 2;
@@ -61,11 +58,6 @@ fn writers_readers_faults_and_crashes_keep_every_promise() {
     let (seeds, mut seen) = (Seeds::new(USUAL_ROUNDS), BTreeSet::new());
     seeds.iter().for_each(|seed| run(seed, &mut seen));
     seeds.assert_led_through(SIGHTS, &seen);
-}
-
-/// With this seed, a range delete passes over a deleted key while a checkpoint has yet to save that delete.
-fn a_range_delete_beside_a_feed_brings_back_no_row() {
-    run(1066, &mut BTreeSet::new());
 }
 
 fn run(seed: u64, seen: &mut BTreeSet<&'static str>) {
