@@ -142,8 +142,8 @@ pub fn claim_space<'a>(engine: &'a Engine, txn: &TxnState) -> Result<Option<Clai
     }
 }
 
-/// For bytes that a commit can do without. It waits for no checkpoint, and leaves the reserve alone. Returns whether
-/// they fit.
+/// For bytes that a commit can do without. It waits for no checkpoint, and does not count on the reserve.
+/// Returns whether they fit.
 pub fn claim_spare_space<'a>(
     engine: &Engine,
     storage: &'a Storage,

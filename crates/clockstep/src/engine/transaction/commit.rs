@@ -265,11 +265,12 @@ impl Txn {
     fn install<'a>(&mut self, engine: &'a Engine, ts: Ts, claims: &mut Vec<Claim<'a>>) -> Result<()> {
         let mut installer = None;
         if !self.intents.is_empty() {
-            let lists = self.list_removed_rows(engine, claims)?;
+            let (lists, are_logged) = self.list_removed_rows(engine, claims)?;
+            let logged = if are_logged { &lists[..] } else { &[] };
             let frame = engine
                 .storage
                 .as_ref()
-                .map(|storage| (storage, self.frame(ts, &lists, storage.history.is_some())));
+                .map(|storage| (storage, self.frame(ts, logged, storage.history.is_some())));
             let installer = installer.insert(engine.versions.installer());
             // Whatever it read was appended before.
             let lsn: Lsn = frame.map_or(Ok(0), |(storage, frame)| storage.log.append(frame))?;

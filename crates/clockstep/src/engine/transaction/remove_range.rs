@@ -20,8 +20,6 @@ const DELETE_OVERHEAD: usize = 9;
 pub struct ListedRows {
     pub table: TableId,
     pub keys: Vec<Bytes>,
-    /// Whether the log gets these beside the tombstones.
-    is_logged: bool,
 }
 
 impl Txn {
@@ -89,53 +87,48 @@ impl Txn {
         Ok(())
     }
 
-    /// It must come after the commit has its timestamp: a feed that begins later starts behind that.
+    /// It must come after the commit has its timestamp: a feed that begins later starts behind that. Also returns
+    /// whether the log gets the lists beside the tombstones.
     #[inline]
     pub(super) fn list_removed_rows<'a>(
         &self,
         engine: &'a Engine,
         claims: &mut Vec<Claim<'a>>,
-    ) -> Result<Vec<ListedRows>> {
+    ) -> Result<(Vec<ListedRows>, bool)> {
         if !self.intents.has_ranges {
-            return Ok(Vec::new());
+            return Ok((Vec::new(), false));
         }
         // Another process could not tell from a tombstone which rows there were.
-        let log = engine.storage.as_ref().filter(|storage| storage.history.is_none() && storage.has_feeds());
-        let (mut lists, mut logged_bytes) = (Vec::new(), 0);
+        let followed_storage =
+            engine.storage.as_ref().filter(|storage| storage.history.is_none() && storage.has_feeds());
+        let mut lists = Vec::new();
         for (used, ranges) in self.state.removals() {
-            if log.is_none() && !used.table.followed.load(SeqCst) {
-                continue;
+            if followed_storage.is_some() || used.table.followed.load(SeqCst) {
+                let keys =
+                    engine.versions.keys_in_ranges(&used.table, (ranges, &used.writes), self.state.ts())?;
+                lists.push(ListedRows { table: used.table.id, keys });
             }
-            let keys =
-                engine.versions.keys_in_ranges(&used.table, (ranges, &used.writes), self.state.ts())?;
-            let bytes = keys.iter().map(|key| DELETE_OVERHEAD + key.len()).sum::<usize>();
-            // A list that does not fit is left out, so that a reader never keeps the writer from freeing space.
-            let is_logged = match log {
-                Some(storage) if logged_bytes + bytes <= limits::TRANSACTION_BYTES / 2 => {
-                    backpressure::claim_spare_space(engine, storage, bytes, claims)?
-                }
-                _ => false,
-            };
-            logged_bytes += if is_logged { bytes } else { 0 };
-            lists.push(ListedRows { table: used.table.id, keys, is_logged });
         }
-        Ok(lists)
+        let Some(storage) = followed_storage else { return Ok((lists, false)) };
+        let bytes = lists.iter().flat_map(|list| &list.keys).map(|key| DELETE_OVERHEAD + key.len()).sum();
+        // Lists that do not fit are left out, so that a reader never keeps the writer from freeing space.
+        let fit = bytes <= limits::TRANSACTION_BYTES / 2
+            && backpressure::claim_spare_space(engine, storage, bytes, claims)?;
+        Ok((lists, fit))
     }
 
-    /// It must come before the writes by key.
+    /// It must come before the writes by key. `lists` has a list for each table with a tombstone, or is empty.
     ///
     /// A list cannot stand in for the tombstones. They also put a version on keys that were deleted already, and a
     /// checkpoint may skip the earlier delete for that version's sake.
     pub(super) fn log_removals(&self, frame: &mut OpenFrame, lists: &[ListedRows]) {
-        let logged = || lists.iter().filter(|list| list.is_logged);
         for (used, ranges) in self.state.removals() {
-            let table = used.table.id;
-            let is_listed = logged().any(|list| list.table == table);
+            let (table, is_listed) = (used.table.id, !lists.is_empty());
             for (first, last) in ranges.iter() {
                 frame.push_range(LoggedRange { table, first, last, is_listed });
             }
         }
-        for &ListedRows { table, ref keys, .. } in logged() {
+        for &ListedRows { table, ref keys } in lists {
             keys.iter().for_each(|key| frame.push(LoggedWrite { table, key, value: None }, None));
         }
     }

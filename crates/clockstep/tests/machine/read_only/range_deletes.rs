@@ -5,7 +5,7 @@ use crate::storage::child::isolated;
 use crate::storage::rows::{self, Values, key};
 use crate::support::intercept::during_each_sync;
 use crate::support::tmpfs::with_tmpfs;
-use crate::support::{assert_fails, assert_rows, note, open_read_only, write_rows};
+use crate::support::{VALUES, assert_fails, assert_rows, note, open_read_only, write_rows};
 use clockstep::{Database, Durability, ErrorKind, Feed, FeedStart, Options, Result};
 use std::path::Path;
 use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
@@ -43,6 +43,7 @@ fn a_range_delete_during_a_checkpoint_brings_back_no_row() {
             (0..200).for_each(|_| note(&db, "later").unwrap());
         };
         let syncs = during_each_sync(|| db.checkpoint().unwrap(), remove_a_range);
+        assert!(syncs > 3);
         (syncs..RANGES).for_each(|_| remove_a_range());
         db.sync().unwrap();
         assert_rows(&open_read_only(home), values, 0..0);
@@ -72,5 +73,24 @@ fn a_list_that_does_not_fit_on_the_disk_is_left_out() {
         write_rows(&db, KEYS, 0..MANY);
         drop(db);
         assert_rows(&Database::open(disk.path()).unwrap(), KEYS, 0..MANY);
+    });
+}
+
+/// Each list alone is so short that the writer would not look at the disk for it.
+#[test]
+fn the_lists_of_many_tables_are_left_out_if_together_they_do_not_fit() {
+    with_tmpfs(32 * MIB, |disk| {
+        let db = Database::open(disk.path()).unwrap();
+        write_rows(&db, VALUES, 0..1);
+        let tables = Vec::from_iter((0..100).map(|number| db.table(&format!("table {number}")).unwrap()));
+        for table in &tables {
+            db.transact(|tx| (0..MANY).try_for_each(|row| tx.insert(table, &key(row)[2..], ""))).unwrap();
+        }
+        db.checkpoint().unwrap();
+        let _feed = follow(disk.path());
+        disk.fill_but_for(MIB);
+        db.transact(|tx| tables.iter().try_for_each(|table| tx.clear(table))).unwrap();
+        rows::remove(&db, &db.table("rows").unwrap(), [0]);
+        assert_rows(&db, VALUES, 0..0);
     });
 }

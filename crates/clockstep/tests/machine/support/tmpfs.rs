@@ -51,6 +51,12 @@ impl Tmpfs {
         while file.write_all(&[1; 4096]).is_ok() {}
     }
 
+    pub fn fill_but_for(&self, bytes: usize) {
+        self.fill();
+        let filler = File::options().write(true).open(self.0.join("filler")).unwrap();
+        filler.set_len(filler.metadata().unwrap().len() - bytes as u64).unwrap();
+    }
+
     pub fn remove_filler(&self) {
         fs::remove_file(self.0.join("filler")).unwrap();
     }
