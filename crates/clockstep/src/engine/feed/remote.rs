@@ -105,7 +105,7 @@ impl Follower {
 fn not_listed(table: &TableState, position: Ts, commit: Ts) -> Error {
     let message = format!(
         "the feed of table {:?} cannot go on from timestamp {position}: the commit at {commit} deleted a range of \
-         rows, and the writer did not log their keys. With history on, a feed gets every range delete",
+         rows and did not log their keys, so without history they are unknown",
         table.name()
     );
     Error::new(ErrorKind::NotKept, message)
