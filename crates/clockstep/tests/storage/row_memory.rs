@@ -38,43 +38,34 @@ fn a_cached_row_of_100_bytes_takes_at_most_130() {
     read.run(directory.path());
 }
 
-#[test]
-fn a_transaction_of_46_mib_takes_at_most_3_times_that_and_32_bytes_a_row() {
-    const ROWS: usize = 1_000_000;
+/// Each row may take three times its 48 bytes, and `more_bytes`.
+#[track_caller]
+fn write_one_transaction(options: Options, rows: usize, more_bytes: usize) {
     isolated(|path| {
         let (base, values) = (resident_bytes(), Values::of_len(32));
-        let db = open_buffered(path, BUDGET);
+        let db = options.memory_budget(BUDGET).durability(Durability::Buffered).open(path).unwrap();
         let table = db.table("rows").unwrap();
-        db.transact(|tx| (0..ROWS).try_for_each(|row| tx.insert(&table, random_key(row), values.get(row))))
+        db.transact(|tx| (0..rows).try_for_each(|row| tx.insert(&table, random_key(row), values.get(row))))
             .unwrap();
         db.checkpoint().unwrap();
-        assert_eq!(db.snapshot().unwrap().iter(&table).count(), ROWS);
-        assert_peak_memory_below(base, ROWS * (3 * (16 + values.len) + 32));
+        assert_eq!(db.snapshot().unwrap().iter(&table).count(), rows);
+        assert_peak_memory_below(base, rows * (3 * (16 + values.len) + more_bytes));
     });
 }
 
-#[track_caller]
-fn write_one_transaction_under(protocol: &str) {
-    const ROWS: usize = 200_000;
-    isolated(|path| {
-        let (base, values) = (resident_bytes(), Values::of_len(32));
-        let options = Options::new().protocol(protocol.parse().unwrap()).memory_budget(BUDGET);
-        let db = options.durability(Durability::Buffered).open(path).unwrap();
-        let table = db.table("rows").unwrap();
-        db.transact(|tx| (0..ROWS).try_for_each(|row| tx.insert(&table, random_key(row), values.get(row))))
-            .unwrap();
-        assert_peak_memory_below(base, ROWS * (3 * (16 + values.len) + 32 + 900));
-    });
+#[test]
+fn a_transaction_of_46_mib_takes_at_most_3_times_that_and_32_bytes_a_row() {
+    write_one_transaction(Options::new(), 1_000_000, 32);
 }
 
 #[test]
 fn a_locked_write_takes_at_most_900_bytes_more() {
-    write_one_transaction_under("2pl");
+    write_one_transaction(Options::new().protocol("2pl".parse().unwrap()), 200_000, 32 + 900);
 }
 
 #[test]
 fn a_write_in_place_takes_at_most_900_bytes_more() {
-    write_one_transaction_under("basic-to");
+    write_one_transaction(Options::new().protocol("basic-to".parse().unwrap()), 200_000, 32 + 900);
 }
 
 #[test]
