@@ -93,6 +93,12 @@ pub struct Journal {
 }
 
 impl Journal {
+    /// When the latest writer had recovered, or else the start of the era.
+    pub fn last_recovery(&self) -> Moment {
+        let recovery = self.sights.iter().rfind(|sight| sight.witness == Witness::Recovery);
+        recovery.map_or(Moment::default(), |sight| sight.asked)
+    }
+
     /// The journal of the next era, which begins with these commits.
     pub fn after_power_loss(mut self, survivors: &BTreeSet<Id>) -> Self {
         for (id, attempt) in self.attempts.iter_mut().enumerate() {

@@ -15,14 +15,14 @@ const MOST_HELD: usize = 6;
 
 pub fn run(stage: &Stage) {
     while !stage.is_over.load(SeqCst) {
-        let open = stage.settings.reader(&stage.disk).open(DATABASE);
-        let (table, db) = match open.and_then(|db| Ok((db.raw_table(TABLE)?.unwrap(), db))) {
-            Err(error) if is_in_doubt(&error) => continue,
-            outcome => outcome.unwrap(),
+        let open = || {
+            let db = stage.settings.reader(&stage.disk).open(DATABASE)?;
+            Ok((db.raw_table(TABLE)?.unwrap(), db))
         };
+        let Some((table, db)) = unless_in_doubt(stage, open) else { continue };
         let mut reader = Reader { stage, db, table, held: Vec::new(), feed: None };
         for _ in (0..fastrand::usize(1..100)).take_while(|_| !stage.is_over.load(SeqCst)) {
-            reader.step().unwrap();
+            unless_in_doubt(stage, || reader.step());
             give_way(fastrand::usize(..300));
             thread::yield_now();
         }
@@ -31,6 +31,19 @@ pub fn run(stage: &Stage) {
             let outcome = reader.follow(usize::MAX);
             reader.excuse_lag(outcome).unwrap();
         }
+    }
+}
+
+/// Panics on any other error, and on that one if the writer's disk gave no cause for it.
+fn unless_in_doubt<T>(stage: &Stage, call: impl FnOnce() -> Result<T>) -> Option<T> {
+    let recovered = stage.journal().last_recovery().position;
+    match call() {
+        Err(error) if is_in_doubt(&error) => {
+            let has_cause = stage.disk.events_from(recovered).iter().any(|event| event.failed);
+            assert!(has_cause, "on a healthy disk: {error:?}");
+            None
+        }
+        outcome => Some(outcome.unwrap()),
     }
 }
 
@@ -56,6 +69,7 @@ impl Reader<'_> {
             2 if self.stage.settings.history != History::Off => self.look_back(),
             2..6 => self.follow(fastrand::usize(1..20)),
             _ => {
+                // The present is always kept, so lag is no excuse here.
                 let seen = self.stage.look(Witness::Reader, &self.table, || self.db.snapshot())?;
                 self.hold(seen)
             }
@@ -65,7 +79,6 @@ impl Reader<'_> {
 
     fn excuse_lag(&self, outcome: Result<()>) -> Result<()> {
         match outcome {
-            Err(error) if is_in_doubt(&error) => Ok(()),
             Err(error)
                 if error.kind() == ErrorKind::NotKept && self.stage.settings.history != History::Forever =>
             {
