@@ -30,15 +30,16 @@ impl Place {
         Options::new().connect(format!("mongodb://{}/{}", self.routers[router], self.name))
     }
 
-    /// A shard moves one chunk at a time, so this waits for the other tests' moves.
+    /// Waits for the other tests: a shard moves one chunk at a time, and gives up a move if a lock takes 500 ms.
     pub fn run(&self, database: &str, command: Document) -> Document {
-        const BUSY: i32 = 117;
+        // LockTimeout, LockBusy and ConflictingOperationInProgress.
+        const BUSY: [i32; 3] = [24, 46, 117];
         let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build().unwrap();
         runtime.block_on(async {
             let database = mongodb::Client::with_uri_str(self.url()).await.unwrap().database(database);
             for _ in 0..600 {
                 match database.run_command(command.clone()).await {
-                    Err(error) if matches!(&*error.kind, Driver::Command(it) if it.code == BUSY) => {}
+                    Err(error) if matches!(&*error.kind, Driver::Command(it) if BUSY.contains(&it.code)) => {}
                     outcome => return outcome.unwrap(),
                 }
                 tokio::time::sleep(std::time::Duration::from_millis(200)).await;
