@@ -62,6 +62,12 @@ pub struct Sight {
     pub rows: Rows,
 }
 
+/// The disk's position when a writer last recovered before `at`, or 0 if none has.
+pub fn last_recovery(sights: &[Sight], at: Moment) -> usize {
+    let recoveries = sights.iter().filter(|sight| sight.witness == Witness::Recovery && sight.asked < at);
+    recoveries.map(|sight| sight.asked.position).max().unwrap_or(0)
+}
+
 /// What one feed of a reader gave.
 #[derive(Debug)]
 pub struct Following {
@@ -93,12 +99,6 @@ pub struct Journal {
 }
 
 impl Journal {
-    /// When the latest writer had recovered, or else the start of the era.
-    pub fn last_recovery(&self) -> Moment {
-        let recovery = self.sights.iter().rfind(|sight| sight.witness == Witness::Recovery);
-        recovery.map_or(Moment::default(), |sight| sight.asked)
-    }
-
     /// The journal of the next era, which begins with these commits.
     pub fn after_power_loss(mut self, survivors: &BTreeSet<Id>) -> Self {
         for (id, attempt) in self.attempts.iter_mut().enumerate() {

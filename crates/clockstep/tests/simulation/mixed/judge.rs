@@ -1,6 +1,6 @@
 //! Holds what snapshots and feeds showed to what was committed, and works out what must survive power loss.
 
-use super::journal::{Attempt, Following, Journal, Moment, Sight, Witness};
+use super::journal::{Attempt, Following, Journal, Moment, Sight, Witness, last_recovery};
 use super::rows::{KEYS, Rows};
 use crate::disk::Event;
 
@@ -44,9 +44,7 @@ fn note_what_readers_saw(
     events: &[Event],
 ) {
     let is_in_doubt = |at: Moment| {
-        let recoveries = sights.iter().filter(|sight| sight.witness == Witness::Recovery && sight.asked < at);
-        let recovered = recoveries.map(|sight| sight.asked.position).max().unwrap_or(0);
-        events[recovered..at.position]
+        events[last_recovery(sights, at)..at.position]
             .iter()
             .any(|event| event.failed && event.is_sync() && event.is_on_segment())
     };

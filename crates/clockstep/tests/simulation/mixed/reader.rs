@@ -1,7 +1,7 @@
 //! A process that has the database open read-only. Its disk never fails, so its calls may fail only if
 //! the writer has an older commit in doubt.
 
-use super::journal::{Delivery, Following, Witness};
+use super::journal::{Delivery, Following, Witness, last_recovery};
 use super::rows::{self, Rows, TABLE};
 use super::stage::{DATABASE, Stage};
 use crate::scheduler::give_way;
@@ -34,11 +34,12 @@ pub fn run(stage: &Stage) {
     }
 }
 
-/// Panics on any other error, and on that one if the writer's disk gave no cause for it.
+/// `None` if the writer has a commit in doubt after a failure of its disk. Panics on any other error.
 fn unless_in_doubt<T>(stage: &Stage, call: impl FnOnce() -> Result<T>) -> Option<T> {
-    let recovered = stage.journal().last_recovery().position;
+    let began = stage.now();
     match call() {
         Err(error) if is_in_doubt(&error) => {
+            let recovered = last_recovery(&stage.journal().sights, began);
             let has_cause = stage.disk.events_from(recovered).iter().any(|event| event.failed);
             assert!(has_cause, "on a healthy disk: {error:?}");
             None
